@@ -1,0 +1,45 @@
+"""The callback that ends a run with a model folder."""
+
+import itertools
+import logging
+from pathlib import Path
+
+from lightning import Callback, LightningModule, Trainer
+
+from lightning_modules.decoder import DecoderModule
+
+_log = logging.getLogger("lightning.pytorch")
+
+
+class ExportModel(Callback):
+    """When training ends or is interrupted, write ``model/``, which ``zoo.load`` opens, in the trainer's root folder.
+
+    A model that is already there is renamed to ``model-v1``, ``model-v2`` and so on.
+
+    Args:
+        command: The command to record in the model's history.
+    """
+
+    def __init__(self, command: str | None = None) -> None:
+        self.command = command
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        # The periodic checkpoint can be older than the last step.
+        trainer.save_checkpoint(Path(trainer.default_root_dir) / "checkpoints" / "last.ckpt")
+        self._export(trainer, pl_module)
+
+    def on_exception(self, trainer: Trainer, pl_module: LightningModule, exception: BaseException) -> None:
+        if isinstance(exception, KeyboardInterrupt) and trainer.state.fn == "fit" and trainer.global_step:
+            self._export(trainer, pl_module)
+
+    def _export(self, trainer: Trainer, module: LightningModule) -> None:
+        if not trainer.is_global_zero:
+            return
+        assert isinstance(module, DecoderModule)
+        folder = Path(trainer.default_root_dir) / "model"
+        if folder.exists():
+            names = (folder.with_name(f"model-v{number}") for number in itertools.count(1))
+            _log.info(f"Moved the earlier model to {folder.rename(next(n for n in names if not n.exists()))}")
+        module.decoder.history = module.history(self.command)
+        module.decoder.save_pretrained(folder)
+        _log.info(f"Wrote the model to {folder}")

@@ -1,0 +1,50 @@
+"""Optimisers, learning-rate schedules and the choice of arithmetic."""
+
+import math
+from functools import cache
+from typing import Any, Literal, TypeAlias
+
+import torch
+from torch.optim import Optimizer
+
+OptimizerName: TypeAlias = Literal["soap", "adam"]
+ScheduleName: TypeAlias = Literal["linear", "cosine", "constant"]
+
+_DECAY_SHARE = 0.6
+_FLOOR = 0.005
+
+
+def make_optimizer(name: OptimizerName, groups: list[dict[str, Any]]) -> Optimizer:
+    """Return the optimiser for parameter groups that carry their own learning rates."""
+    if name == "adam":
+        return torch.optim.Adam(groups)
+    from pytorch_optimizer import SOAP
+
+    return SOAP(groups, betas=(0.95, 0.99), weight_decay=0.0, precondition_frequency=20, eps=1e-10)
+
+
+def lr_factor(schedule: ScheduleName, warmup_steps: int, total_steps: int, step: int) -> float:
+    """Return the share of the full learning rate at a step.
+
+    ``linear`` holds, then falls over the last 60% of the run. ``cosine`` falls from the start.
+    """
+    progress = min(step / max(total_steps, 1), 1.0)
+    decay = {
+        "linear": min((1 - progress) / _DECAY_SHARE, 1.0),
+        "cosine": (1 + math.cos(math.pi * progress)) / 2,
+        "constant": 1.0,
+    }[schedule]
+    return min((step + 1) / (warmup_steps + 1), 1.0) * max(decay, _FLOOR)
+
+
+@cache
+def cpu_has_bfloat16() -> bool:
+    """Say whether this CPU has bfloat16 instructions and torch can run an LSTM with them."""
+    if not torch.cpu._is_avx512_bf16_supported():
+        return False
+    try:
+        with torch.random.fork_rng(devices=[]), torch.autocast("cpu", torch.bfloat16):
+            torch.nn.LSTM(2, 2)(torch.zeros(2, 2, 2))
+    except RuntimeError:
+        return False
+    return True

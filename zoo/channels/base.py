@@ -1,0 +1,49 @@
+"""What every channel is."""
+
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+
+from zoo.inputs import ArrayLike, as_bits, as_rate, rows
+from zoo.value import Value
+
+
+class Channel(Value):
+    """Modulation, propagation and demapping in one: bits in, LLRs out.
+
+    Attributes:
+        bits_per_symbol: Coded bits that each unit-energy symbol carries.
+    """
+
+    bits_per_symbol: int = 1
+
+    def __call__(
+        self,
+        sent: ArrayLike,
+        *,
+        ebn0_db: float | Tensor,
+        rate: str | Fraction,
+        generator: torch.Generator | None = None,
+    ) -> Tensor:
+        """Send ``[..., n]`` bits and return their float32 LLRs, positive for 1.
+
+        Args:
+            sent: The coded bits.
+            ebn0_db: Energy per message bit over the noise density: one value, or one for each block.
+            rate: The code's true rate, ``code.rate``.
+            generator: The source of randomness. What is drawn from it does not depend on ``ebn0_db``, so equal
+                generators give the same noise, scaled, at every level.
+        """
+        bits = as_bits(sent, None, "sent")
+        level = torch.as_tensor(ebn0_db, dtype=torch.float32, device=bits.device)
+        if level.shape not in ((), bits.shape[:-1]) or not (level.abs() <= 100).all():
+            raise ValueError(f"ebn0_db must be one value from -100 to 100, or one for each block; got {ebn0_db}")
+        esn0 = 10 ** (level.expand(bits.shape[:-1]).reshape(-1, 1) / 10) * float(as_rate(rate) * self.bits_per_symbol)
+        if not bits.numel():
+            return bits.float()
+        return self._transmit(rows(bits), 1 / esn0, generator).reshape(bits.shape)
+
+    def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        """Map ``[blocks, n]`` uint8 bits to LLRs, given the ``[blocks, 1]`` noise density."""
+        raise NotImplementedError

@@ -1,0 +1,46 @@
+"""What the ``zoo`` and ``lightning`` commands share."""
+
+import ctypes
+import importlib
+import os
+import platform
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def one_line_errors(program: str) -> Iterator[None]:
+    """Turn a user's mistake into one line on standard error and exit status 2. ``ZOO_DEBUG=1`` keeps the traceback."""
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        if os.environ.get("ZOO_DEBUG"):
+            raise
+        print(f"{program}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        raise SystemExit(2) from None
+
+
+def import_modules(names: Iterable[str]) -> None:
+    """Import the user's modules, by name or as .py files, so that they can register architectures."""
+    for name in names:
+        path = Path(name).expanduser()
+        folder, module = (path.resolve().parent, path.stem) if path.suffix == ".py" else (Path.cwd(), name)
+        if path.suffix == ".py" and not path.is_file():
+            raise ValueError(f"--import {name}: there is no such file")
+        if str(folder) not in sys.path:
+            sys.path.insert(0, str(folder))
+        try:
+            importlib.import_module(module)
+        except (ImportError, TypeError) as error:
+            raise ValueError(f"--import {name}: {error}") from error
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large freed blocks. Mapping each afresh costs a third of an LSTM's training step."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max = -1, -4
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 1 << 30)
+        libc.mallopt(mmap_max, 0)

@@ -1,0 +1,1 @@
+"""The decoder interface, the classical decoders and the turbo loop."""

@@ -1,0 +1,205 @@
+"""The one call that every decoder has."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import torch
+from torch import Tensor, nn
+
+from zoo.codes import Code, Crc
+from zoo.decoders.scale import range_exponent
+from zoo.inputs import ArrayLike, as_flag, as_llr, rows, saturate
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A decoder's result.
+
+    Attributes:
+        logits: ``[..., k]``, positive for 1.
+        iterations: ``[...]``: how many iterations each block took; 1 for a decoder that does not iterate.
+        extrinsic: ``[..., n]``: what the rest of the block says of each transmitted bit, if ``coded`` asked for it.
+    """
+
+    logits: Tensor
+    iterations: Tensor
+    extrinsic: Tensor | None = None
+
+    @classmethod
+    def single_pass(cls, logits: Tensor, extrinsic: Tensor | None = None) -> Self:
+        """Return the result of a decoder that does not iterate."""
+        return cls(logits, torch.ones(len(logits), dtype=torch.long, device=logits.device), extrinsic)
+
+
+class Request(NamedTuple):
+    """The checked options of ``Decoder.decode``, with ``prior`` as ``[blocks, k]`` float32."""
+
+    prior: Tensor | None = None
+    crc: Crc | None = None
+    coded: bool = False
+
+
+class Decoder(nn.Module):
+    """The base of every decoder, classical or learned.
+
+    A subclass implements ``estimate``. This class checks and flattens the input, splits it into chunks of bounded
+    size, and records the constructor's arguments, which must be JSON values, for saving.
+
+    Attributes:
+        options: Constructor arguments, kept in attributes of the same name, that ``zoo.load`` may change.
+        scale_free: Whether decisions are the same at any scale of the LLRs.
+        output_scale: ``"calibrated"`` for logits that are log-odds, ``"input"`` for logits in the input's unit,
+            ``"hard"`` for signs alone. A prior is on the same scale.
+        history: One record for each training run that led to these weights.
+    """
+
+    options: ClassVar[tuple[str, ...]] = ()
+    scale_free: bool = False
+    output_scale: Literal["calibrated", "input", "hard"] = "calibrated"
+    history: tuple[dict[str, Any], ...] = ()
+
+    _chunk_bits: int = 1 << 16
+    _arguments: dict[str, Any]
+    _source: str | None = None
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        decoder = super().__new__(cls)
+        object.__setattr__(decoder, "_arguments", _named_arguments(cls, args, kwargs))
+        return decoder
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The constructor arguments that rebuild this decoder."""
+        return self._arguments | {name: getattr(self, name) for name in self.options}
+
+    def estimate(self, llr: Tensor, code: Code) -> Tensor:
+        """Map ``[blocks, n]`` finite float32 LLRs to ``[blocks, k]`` logits. Infinite LLRs arrive as ±1e30."""
+        raise NotImplementedError(f"{type(self).__name__} must implement estimate(llr, code)")
+
+    def check_code(self, code: Code) -> None:
+        """Raise ``ValueError`` if this decoder cannot decode ``code``."""
+
+    def features(self, code: Code) -> frozenset[str]:
+        """Return which of ``prior``, ``crc`` and ``coded`` this decoder takes for ``code``."""
+        return frozenset()
+
+    def forward(self, llr: ArrayLike, code: Code) -> Tensor:
+        """Map ``[..., n]`` LLRs to ``[..., k]`` logits. Positive means 1 in both."""
+        return self.decode(llr, code).logits
+
+    def decode(
+        self, llr: ArrayLike, code: Code, prior: ArrayLike | None = None, crc: Crc | None = None, coded: bool = False
+    ) -> Decoded:
+        """Decode, with the options that ``features`` lists.
+
+        Args:
+            llr: ``[..., n]`` values of log P(1) / P(0): zero where unknown, infinite where certain.
+            code: The code that the sender used.
+            prior: ``[..., k]`` LLRs of the message bits from elsewhere, on the scale of the output.
+            crc: Stop iterating on a block once its message passes this check.
+            coded: Also return the extrinsic LLRs of the transmitted bits.
+        """
+        self._check_request(code, prior, crc, coded)
+        values = as_llr(llr, code.n, owner=code)
+        leading, device = values.shape[:-1], values.device
+        priors = None if prior is None else _broadcast_prior(prior, code, leading).to(device)
+        values = rows(values)
+        if not len(values):
+            empty = values.float().new_empty
+            return Decoded(empty(*leading, code.k), empty(leading).long(), empty(*leading, code.n) if coded else None)
+        size = max(1, self._chunk_bits // code.k)
+        parts = []
+        for start in range(0, len(values), size):
+            chunk = slice(start, start + size)
+            request = Request(None if priors is None else priors[chunk], crc, coded)
+            parts.append(self._decode_chunk(values[chunk], code, request))
+
+        def join(name: str) -> Tensor:
+            whole = torch.cat([getattr(part, name).to(device) for part in parts])
+            return whole.reshape(leading + whole.shape[1:])
+
+        return Decoded(join("logits"), join("iterations"), join("extrinsic") if coded else None)
+
+    def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
+        """Return the logits of each ``(llr, code)`` of a training batch. A network may run them as one."""
+        return [self(llr, code) for llr, code in groups]
+
+    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
+        """Return the optimiser's parameter groups for a base learning rate."""
+        return [{"params": list(self.parameters()), "lr": lr}]
+
+    @classmethod
+    def from_pretrained(cls, source: str | Path, **options: Any) -> Self:
+        """Load as ``zoo.load`` does, and check that the model is of this class."""
+        from zoo.hub.loading import load
+
+        decoder = load(source, **options)
+        if not isinstance(decoder, cls):
+            raise ValueError(f"{source} holds a {type(decoder).__name__}, not a {cls.__name__}; use zoo.load")
+        return decoder
+
+    def save_pretrained(self, folder: str | Path) -> None:
+        """Write a model folder, with its card, that ``zoo.load`` opens."""
+        from zoo.hub.saving import save
+
+        save(self, Path(folder).expanduser())
+
+    def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        """Decode one chunk. Decoders with ``features`` override this in place of ``estimate``."""
+        logits = self.estimate(llr, code)
+        if logits.shape != (len(llr), code.k):
+            expected, got = (len(llr), code.k), tuple(logits.shape)
+            raise ValueError(f"{type(self).__name__}.estimate must return shape {expected}, got {got}")
+        return Decoded.single_pass(logits)
+
+    def _decode_chunk(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        prior = request.prior
+        if self.scale_free and (exponent := range_exponent(llr)) is not None:
+            llr = torch.ldexp(llr.double(), exponent)
+            if prior is not None and self.output_scale != "calibrated":
+                prior = torch.ldexp(prior.double(), exponent)
+        device = next(self.parameters(), llr).device
+        request = request._replace(prior=None if prior is None else saturate(prior).to(device))
+        return self._decode(saturate(llr).to(device, copy=False), code, request)
+
+    def _check_request(self, code: Code, prior: ArrayLike | None, crc: Crc | None, coded: bool) -> None:
+        if not isinstance(code, Code):
+            raise ValueError(f"code must be one of zoo.codes, such as LteTurbo(120); got {type(code).__name__}")
+        self.check_code(code)
+        asked = {"prior": prior is not None, "crc": crc is not None, "coded": as_flag(coded, "coded")}
+        offered = self.features(code)
+        for name in asked:
+            if asked[name] and name not in offered:
+                takes = ", ".join(sorted(offered)) or "none of prior, crc and coded"
+                raise ValueError(f"{type(self).__name__} does not support {name} for {code}; it takes {takes}")
+        if crc is not None and not isinstance(crc, Crc):
+            raise ValueError(f"crc must be a zoo.codes.Crc, such as zoo.codes.CRC24A; got {crc!r}")
+
+
+def _broadcast_prior(prior: ArrayLike, code: Code, leading: torch.Size) -> Tensor:
+    values = as_llr(prior, code.k, "prior", code)
+    try:
+        return rows(values.expand(*leading, code.k))
+    except RuntimeError:
+        raise ValueError(f"prior must broadcast to shape {(*leading, code.k)}, got {tuple(values.shape)}") from None
+
+
+def _named_arguments(cls: type[Decoder], args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+    """Return a constructor call's arguments by name, defaults included."""
+    signature = inspect.signature(cls.__init__)
+    bound = signature.bind_partial(None, *args, **kwargs)
+    bound.apply_defaults()
+    named: dict[str, Any] = {}
+    for name, value in list(bound.arguments.items())[1:]:
+        kind = signature.parameters[name].kind
+        if kind is inspect.Parameter.VAR_KEYWORD:
+            named |= value
+        elif kind is not inspect.Parameter.VAR_POSITIONAL or value:
+            named[name] = value
+    return named

@@ -1,0 +1,124 @@
+"""The log-MAP and max-log-MAP decoders."""
+
+import torch
+from torch import Tensor
+
+from zoo.codes import Code
+from zoo.codes.turbo import ParallelCode
+from zoo.decoders.base import Decoded, Decoder, Request
+from zoo.decoders.scale import rescale, waterfall_factor
+from zoo.decoders.siso import trellis_pass
+from zoo.decoders.stopping import crc_rule
+from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, add_prior, fixed_factor, turbo_loop
+from zoo.inputs import as_choice, as_flag, as_float, as_int, saturate
+
+
+class _MapDecoder(Decoder):
+    """The BCJR algorithm, as the constituent decoder of the turbo loop."""
+
+    _chunk_bits = 1 << 17
+    _exact: bool
+
+    def __init__(self, iterations: int, precision: str) -> None:
+        super().__init__()
+        self.iterations = as_int(iterations, "iterations", 1)
+        self.precision = as_choice(precision, "precision", ("float32",))
+
+    def check_code(self, code: Code) -> None:
+        if not isinstance(code, ParallelCode):
+            raise ValueError(f"{type(self).__name__} decodes turbo codes, got {code}")
+
+    def features(self, code: Code) -> frozenset[str]:
+        return frozenset({"prior", "crc", "coded"})
+
+    def constituent(self, code: ParallelCode) -> Siso:
+        """Return the soft-in soft-out decoder that the turbo loop runs."""
+        return lambda values: trellis_pass(values, code.trellis, exact=self._exact)[..., 0]
+
+    def _rule(self) -> ExtrinsicRule | None:
+        return None
+
+    def _prepare(self, llr: Tensor, code: Code) -> Tensor:
+        return llr
+
+    def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        assert isinstance(code, ParallelCode)
+        llr = self._prepare(llr, code)
+        mother = code.combine(llr)
+        result = self._decode_turbo(mother, code, request)
+        if result.extrinsic is None:
+            return result
+        # A transmitted bit also learns from its own repeats.
+        index = code.index.to(llr.device)
+        extrinsic = saturate(result.extrinsic[:, index] + (mother[:, index] - llr))
+        return Decoded(result.logits, result.iterations, extrinsic)
+
+    def _decode_turbo(self, mother: Tensor, code: ParallelCode, request: Request) -> Decoded:
+        """Decode, giving any extrinsic values for the whole mother word."""
+        observed, interleaver = code.split(mother), code.interleaver.to(mother.device)
+        logits, iterations, priors = turbo_loop(
+            self.constituent(code),
+            observed,
+            interleaver,
+            self.iterations,
+            prior=request.prior,
+            rule=self._rule(),
+            stop=crc_rule(request.crc),
+        )
+        if not request.coded:
+            return Decoded(logits, iterations)
+        if request.prior is not None:
+            priors = priors + torch.stack([request.prior, request.prior[:, interleaver]], 1)
+        last_inputs = add_prior(observed, priors).flatten(0, 1)
+        both = trellis_pass(last_inputs, code.trellis, exact=self._exact, outputs=code.trellis.columns)
+        both = add_prior(both.unflatten(0, (-1, 2)), priors)
+        extrinsic = torch.zeros_like(mother)
+        for slots, values in zip(code.slots.to(mother.device), both.unbind(1), strict=True):
+            extrinsic[:, slots] = values
+        return Decoded(logits, iterations, extrinsic)
+
+
+class LogMap(_MapDecoder):
+    """Exact a posteriori decoding of each trellis. It needs calibrated LLRs unless ``normalize`` is set.
+
+    Args:
+        iterations: Turbo iterations.
+        normalize: Rescale each block to the waterfall of its rate, for LLRs of unknown scale.
+        precision: The arithmetic.
+    """
+
+    options = ("iterations", "normalize", "precision")
+    _exact = True
+
+    def __init__(self, iterations: int = 6, normalize: bool = False, precision: str = "float32") -> None:
+        super().__init__(iterations, precision)
+        self.normalize = as_flag(normalize, "normalize")
+
+    @property
+    def scale_free(self) -> bool:  # type: ignore[override]
+        return self.normalize
+
+    def _prepare(self, llr: Tensor, code: Code) -> Tensor:
+        return rescale(llr, waterfall_factor(code.combine(llr), code)) if self.normalize else llr
+
+
+class MaxLogMap(_MapDecoder):
+    """Log-MAP with each sum of probabilities replaced by its largest term. It needs no noise estimate.
+
+    Args:
+        iterations: Turbo iterations.
+        scale: The factor on the extrinsic values that the constituents exchange; receivers use about 0.7.
+        precision: The arithmetic.
+    """
+
+    options = ("iterations", "scale", "precision")
+    scale_free = True
+    output_scale = "input"
+    _exact = False
+
+    def __init__(self, iterations: int = 6, scale: float = 1.0, precision: str = "float32") -> None:
+        super().__init__(iterations, precision)
+        self.scale = as_float(scale, "scale", positive=True)
+
+    def _rule(self) -> ExtrinsicRule | None:
+        return None if self.scale == 1 else fixed_factor(self.scale)

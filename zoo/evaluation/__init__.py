@@ -1,0 +1,1 @@
+"""Monte Carlo runs, intervals, result files and plots."""

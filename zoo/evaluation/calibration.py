@@ -1,0 +1,35 @@
+"""Balanced-BER offsets: the Eb/N0 at which one decoder makes the same share of errors on each code."""
+
+import torch
+
+from zoo.channels import Channel
+from zoo.codes import Code
+from zoo.decoders.base import Decoder
+from zoo.inputs import as_float, as_int
+from zoo.seeding import Purpose, keyed_generator
+
+_LOWEST_DB, _HIGHEST_DB, _RESOLUTION_DB = -10.0, 40.0, 0.01
+
+
+@torch.no_grad()
+def calibrate(decoder: Decoder, code: Code, channel: Channel, ber: float, blocks: int, seed: int = 0) -> float:
+    """Return the Eb/N0 in dB at which the decoder has the given BER, by bisection on one fixed draw of noise."""
+    if as_float(ber, "ber", positive=True) >= 0.5:
+        raise ValueError(f"ber must be below 0.5, got {ber}")
+    bits_counted = as_int(blocks, "blocks", 1) * (code.k - code.fillers)
+    if ber * bits_counted < 100:
+        raise ValueError(f"{blocks} blocks of {code} hold under 100 errors at BER {ber:g}; use more blocks")
+
+    def too_noisy(ebn0_db: float) -> bool:
+        generator = keyed_generator(as_int(seed, "seed", 0), Purpose.CALIBRATE)
+        bits = code.random_bits(blocks, generator)
+        llr = channel(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+        return bool(((decoder(llr, code) > 0) != bits)[:, code.fillers :].sum() > ber * bits_counted)
+
+    low, high = _LOWEST_DB, _HIGHEST_DB
+    if too_noisy(high) or not too_noisy(low):
+        raise ValueError(f"the BER on {code} does not cross {ber:g} between {low:g} and {high:g} dB")
+    while high - low > _RESOLUTION_DB:
+        middle = (low + high) / 2
+        low, high = (middle, high) if too_noisy(middle) else (low, middle)
+    return round((low + high) / 2, 2)

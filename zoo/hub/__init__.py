@@ -1,0 +1,1 @@
+"""Names, model folders and cards."""

@@ -1,0 +1,28 @@
+"""Fetching a model from a Hugging Face hub."""
+
+from pathlib import Path
+
+from huggingface_hub import errors, hf_hub_download
+
+from zoo.hub.folder import CONFIG, WEIGHTS
+
+
+def download(repository: str, revision: str | None) -> tuple[Path, Path]:
+    """Return the cached config and weights of one commit of a repository, fetching them if need be."""
+    as_folder = f"for a folder, write ./{repository}"
+    try:
+        config = Path(hf_hub_download(repository, CONFIG, revision=revision))
+        # The cache names a snapshot's folder after its commit.
+        return config, Path(hf_hub_download(repository, WEIGHTS, revision=config.parent.name))
+    except errors.HFValidationError:
+        raise ValueError(f"{repository!r} is not a hub repository name (namespace/name); {as_folder}") from None
+    except errors.RepositoryNotFoundError:
+        raise ValueError(f"the hub has no repository {repository!r} that you may read; {as_folder}") from None
+    except errors.RevisionNotFoundError:
+        raise ValueError(f"the hub repository {repository!r} has no revision {revision!r}") from None
+    except errors.LocalEntryNotFoundError:
+        raise ConnectionError(f"cannot reach the hub, and {repository!r} is not in the cache; {as_folder}") from None
+    except errors.EntryNotFoundError:
+        raise ValueError(f"the hub repository {repository!r} lacks {CONFIG} or {WEIGHTS}") from None
+    except errors.HfHubHTTPError as error:
+        raise ConnectionError(f"the hub answered {error.response.status_code} for {repository!r}") from None

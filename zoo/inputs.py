@@ -1,0 +1,130 @@
+"""Checks and conversions of what callers hand to the package."""
+
+import math
+import numbers
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+import torch
+from torch import Tensor
+
+ArrayLike: TypeAlias = Tensor | np.ndarray | Sequence[Any]
+
+CERTAIN = 1e30
+"""Stands for an infinite LLR inside the package: sums of it stay finite, and opposite ones cancel."""
+
+
+def as_tensor(values: ArrayLike, name: str) -> Tensor:
+    """Return a tensor of the values, which may share their memory and must not be written to."""
+    if isinstance(values, Tensor):
+        tensor = values
+    else:
+        try:
+            array = np.asarray(values)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+        if array.dtype.kind not in "biufc":
+            raise ValueError(f"{name} must hold numbers, got {type(values).__name__} of dtype {array.dtype}")
+        # Torch takes neither foreign byte order, nor long doubles, nor read-only or reversed views.
+        widest = {"f": 8, "c": 16}.get(array.dtype.kind, 8)
+        dtype = np.dtype(f"{array.dtype.kind}{min(array.dtype.itemsize, widest)}")
+        tensor = torch.from_numpy(np.array(array, dtype, order="C"))
+    if tensor.ndim == 0:
+        raise ValueError(f"{name} must have at least one axis, got the single value {tensor.item()}")
+    return tensor
+
+
+def as_llr(values: ArrayLike, length: int | None, name: str = "llr", owner: object = None) -> Tensor:
+    """Return checked LLRs as float32, or as float64 when they came so."""
+    llr = as_tensor(values, name)
+    if llr.dtype == torch.bool or llr.is_complex():
+        hint = "map hard bits b to 2*b - 1" if llr.dtype == torch.bool else "demap the symbols to LLRs first"
+        raise ValueError(f"{name} must be real, got {str(llr.dtype).removeprefix('torch.')}; {hint}")
+    _check_length(llr, length, name, owner)
+    if llr.dtype != torch.float64:
+        llr = llr.float()
+    if llr.isnan().any():
+        where = llr.isnan().nonzero()
+        raise ValueError(f"{name} holds {len(where)} NaN, the first at {where[0].tolist()}; use 0 for an unknown bit")
+    return llr
+
+
+def as_bits(values: ArrayLike, length: int | None, name: str = "bits", owner: object = None) -> Tensor:
+    """Return checked bits as uint8."""
+    bits = as_tensor(values, name).detach()
+    _check_length(bits, length, name, owner)
+    if bits.is_complex():
+        raise ValueError(f"{name} must be 0 or 1, got complex numbers")
+    wrong = (bits != 0) & (bits != 1)
+    if wrong.any():
+        raise ValueError(f"{name} must be 0 or 1, got {bits[wrong][0].item()}")
+    return bits.to(torch.uint8)
+
+
+def saturate(llr: Tensor) -> Tensor:
+    """Return float32 LLRs in which ``CERTAIN`` replaces anything larger."""
+    return llr.clamp(-CERTAIN, CERTAIN).float()
+
+
+def rows(values: Tensor) -> Tensor:
+    """Flatten the leading axes into one."""
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+
+
+def as_int(value: Any, name: str, minimum: int, maximum: int | None = None) -> int:
+    """Return a whole number within bounds. NumPy and torch scalars are accepted."""
+    value = _plain(value)
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < minimum or (maximum is not None and value > maximum):
+        bounds = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
+        raise ValueError(f"{name} must be a whole number {bounds}, got {value!r}")
+    return int(value)
+
+
+def as_float(value: Any, name: str, *, positive: bool = False) -> float:
+    """Return a finite real number."""
+    value = _plain(value)
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not math.isfinite(value) or (positive and value <= 0):
+        raise ValueError(f"{name} must be a {'positive' if positive else 'finite'} number, got {value!r}")
+    return float(value)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """Return a truth value, refusing text and numbers that merely look true."""
+    value = _plain(value)
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return value
+
+
+def as_choice(value: Any, name: str, choices: Collection[Any]) -> Any:
+    """Return the one of ``choices`` that equals ``value``."""
+    value = _plain(value)
+    for choice in choices:
+        if type(value) is type(choice) and value == choice:
+            return choice
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+
+
+def as_rate(value: Any) -> Fraction:
+    """Return a positive code rate. Floats are refused, since 1/3 is not one."""
+    value = _plain(value)
+    try:
+        if isinstance(value, str | Fraction) and (rate := Fraction(value)) > 0:
+            return rate
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise ValueError(f"rate must be a positive Fraction or a string such as '1/2', got {value!r}")
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic | np.ndarray | Tensor) and value.ndim == 0 else value
+
+
+def _check_length(values: Tensor, length: int | None, name: str, owner: object) -> None:
+    if length is not None and values.shape[-1] != length:
+        whose = "" if owner is None else f" for {owner}"
+        raise ValueError(f"{name} must have {length} values on its last axis{whose}, got shape {tuple(values.shape)}")

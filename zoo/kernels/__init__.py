@@ -1,0 +1,1 @@
+"""Compiled CPU code. Kernels take contiguous NumPy arrays that their callers have checked."""

@@ -1,0 +1,108 @@
+"""The CNE as a turbo decoder."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from zoo.codes import Code
+from zoo.codes.lte_turbo import LTE_TRELLIS
+from zoo.codes.turbo import ParallelCode
+from zoo.decoders.base import Decoded, Decoder, Request
+from zoo.decoders.scale import normalize
+from zoo.decoders.stopping import crc_rule
+from zoo.decoders.turbo_loop import turbo_loop
+from zoo.inputs import as_float, as_int, saturate
+from zoo.models.cne.engine import Engine
+
+# LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
+_INPUT_UNIT = 2.0
+_OUTPUT_UNIT = 8.0
+
+
+class CneTurbo(Decoder):
+    """One network, run as both constituent decoders of the LTE turbo code, at any size and rate.
+
+    Each block is normalised first, so the scale of the LLRs does not matter.
+
+    Args:
+        embedding: The width of the LLR and puncture embeddings.
+        hidden: LSTM units in each direction.
+        layers: LSTM layers.
+        gate: Whether the puncture embedding gates the input.
+        clip: The largest normalised LLR magnitude that the network is shown.
+        iterations: Turbo iterations. It may differ from the number used in training.
+    """
+
+    options = ("iterations",)
+    scale_free = True
+    _chunk_bits = 1 << 15
+
+    def __init__(
+        self,
+        embedding: int = 16,
+        hidden: int = 48,
+        layers: int = 2,
+        gate: bool = True,
+        clip: float = 24.0,
+        iterations: int = 3,
+    ) -> None:
+        super().__init__()
+        self.clip = as_float(clip, "clip", positive=True)
+        self.iterations = as_int(iterations, "iterations", 1)
+        self.engine = Engine(embedding, hidden, layers, gate)
+        self.head = nn.Linear(2 * hidden, 1)
+
+    def check_code(self, code: Code) -> None:
+        if not (isinstance(code, ParallelCode) and code.trellis == LTE_TRELLIS):
+            raise ValueError(f"CneTurbo decodes the LTE turbo code, zoo.codes.LteTurbo; got {code}")
+
+    def features(self, code: Code) -> frozenset[str]:
+        return frozenset({"prior", "crc"})
+
+    def macs_per_bit(self) -> int:
+        """Count the multiply-accumulates of the weight matrices for each message bit of a long block."""
+        return 2 * self.iterations * (self.engine.macs_per_step() + self.head.weight.numel())
+
+    def observe(self, llr: Tensor, code: Code) -> Tensor:
+        """Map ``[blocks, n]`` LLRs to the loop's ``[blocks, 2, steps, 4]`` input: two normalised LLRs and their mask."""
+        self.check_code(code)
+        assert isinstance(code, ParallelCode)
+        values = code.split(normalize(code.combine(llr), code))
+        return torch.cat([values, code.split(code.mask.to(values)).expand_as(values)], -1)
+
+    def constituent(self, observed: Tensor) -> Tensor:
+        """Run one half-iteration: ``[blocks, steps, 4]`` in, ``[blocks, steps]`` extrinsic LLRs out."""
+        llr, mask = observed.split(2, -1)
+        features = self.engine(llr.clamp(-self.clip, self.clip) / _INPUT_UNIT, mask)
+        with torch.autocast(features.device.type, enabled=False):
+            return _OUTPUT_UNIT * self.head(features)[..., 0]
+
+    def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
+        """Run all rates as one batch, which batch norm and speed both need, if they share a block size."""
+        first = groups[0][1]
+        if any(code.k != first.k for _, code in groups):
+            return super().decode_groups(groups)
+        observed = torch.cat([self.observe(saturate(llr), code) for llr, code in groups])
+        logits = self._iterate(observed, first, Request()).logits
+        return list(logits.split([len(llr) for llr, _ in groups]))
+
+    def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        result = self._iterate(self.observe(llr, code), code, request)
+        # With no input the network would return its biases, which are not information.
+        informed = (llr != 0).any(1, keepdim=True)
+        if request.prior is not None:
+            informed |= (request.prior != 0).any(1, keepdim=True)
+        return Decoded(result.logits * informed, result.iterations)
+
+    def _iterate(self, observed: Tensor, code: Code, request: Request) -> Decoded:
+        assert isinstance(code, ParallelCode)
+        logits, iterations, _ = turbo_loop(
+            self.constituent,
+            observed,
+            code.interleaver,
+            self.iterations,
+            prior=request.prior,
+            stop=crc_rule(request.crc),
+        )
+        return Decoded(logits, iterations)
