@@ -14,7 +14,7 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI, SaveCon
 
 from datamodules import CodedDataModule
 from lightning_modules import DecoderModule, ExportModel, RunLogger
-from zoo.cli.support import import_modules, keep_freed_memory, one_line_errors
+from zoo.cli.support import keep_freed_memory, one_line_errors, take_imports
 from zoo.hub.shipped import shipped_folder
 
 _HELP = (
@@ -28,14 +28,17 @@ def main(args: list[str] | None = None) -> None:
     """Run ``lightning fit``, ``validate``, ``test`` or ``predict``."""
     given = sys.argv[1:] if args is None else list(args)
     own = argparse.ArgumentParser("lightning", add_help=False, allow_abbrev=False)
-    own.add_argument("--import", dest="imports", action="append", default=[])
     own.add_argument("--config", "-c", action="append", default=[])
-    known, rest = own.parse_known_args(given)
     with one_line_errors("lightning"), warnings.catch_warnings():
-        for expected in ("does not have many workers", "LightningCLI's args parameter", "module.s. in eval mode", "LeafSpec"):
+        for expected in (
+            "does not have many workers",
+            "LightningCLI's args parameter",
+            "module.s. in eval mode",
+            "LeafSpec",
+        ):
             warnings.filterwarnings("ignore", f".*{expected}")
         keep_freed_memory()
-        import_modules(known.imports)
+        known, rest = own.parse_known_args(take_imports(given))
         configs = [find_config(name) for name in known.config]
         # Configs come first, so that an option on the command line beats them wherever it stands.
         arguments = [*rest[:1], *(f"--config={path}" for path in configs), *rest[1:]]
@@ -105,7 +108,7 @@ class _Cli(LightningCLI):
             seed_everything_default=0,
             auto_configure_optimizers=False,
             parser_class=_Parser,
-            parser_kwargs={"prog": "lightning", "description": _HELP, "epilog": None},
+            parser_kwargs={"prog": "lightning"},
             trainer_defaults={
                 "default_root_dir": f"runs/{run_name}",
                 "check_val_every_n_epoch": None,

@@ -1,9 +1,22 @@
 """Neural and classical channel decoders behind one call. An LLR is log P(1) / P(0): positive means 1."""
 
-from zoo import channels, codes, models
+from zoo import channels, codes, evaluation, lte, models
 from zoo.decoders.base import Decoded, Decoder
+from zoo.evaluation.simulation import evaluate
 from zoo.hub.loading import load
 from zoo.hub.registry import register
 from zoo.hub.shipped import list_models
 
-__all__ = ["Decoded", "Decoder", "channels", "codes", "list_models", "load", "models", "register"]
+__all__ = [
+    "Decoded",
+    "Decoder",
+    "channels",
+    "codes",
+    "evaluate",
+    "evaluation",
+    "list_models",
+    "load",
+    "lte",
+    "models",
+    "register",
+]

@@ -1,11 +1,12 @@
 """What the ``zoo`` and ``lightning`` commands share."""
 
+import argparse
 import ctypes
 import importlib
 import os
 import platform
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,9 +23,15 @@ def one_line_errors(program: str) -> Iterator[None]:
         raise SystemExit(2) from None
 
 
-def import_modules(names: Iterable[str]) -> None:
-    """Import the user's modules, by name or as .py files, so that they can register architectures."""
-    for name in names:
+def take_imports(args: list[str]) -> list[str]:
+    """Import each ``--import MODULE`` or ``--import FILE.py``, which may register architectures. Return the rest."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--import", dest="names", action="append", default=[])
+    try:
+        known, rest = parser.parse_known_args(args)
+    except argparse.ArgumentError as error:
+        raise ValueError(str(error)) from None
+    for name in known.names:
         path = Path(name).expanduser()
         folder, module = (path.resolve().parent, path.stem) if path.suffix == ".py" else (Path.cwd(), name)
         if path.suffix == ".py" and not path.is_file():
@@ -35,6 +42,7 @@ def import_modules(names: Iterable[str]) -> None:
             importlib.import_module(module)
         except (ImportError, TypeError) as error:
             raise ValueError(f"--import {name}: {error}") from error
+    return rest
 
 
 def keep_freed_memory() -> None:

@@ -89,6 +89,10 @@ class Decoder(nn.Module):
         """Return which of ``prior``, ``crc`` and ``coded`` this decoder takes for ``code``."""
         return frozenset()
 
+    def macs_per_bit(self) -> int | None:
+        """Return the multiply-accumulates for each message bit, if the decoder counts them."""
+        return None
+
     def forward(self, llr: ArrayLike, code: Code) -> Tensor:
         """Map ``[..., n]`` LLRs to ``[..., k]`` logits. Positive means 1 in both."""
         return self.decode(llr, code).logits

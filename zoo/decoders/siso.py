@@ -8,6 +8,7 @@ from torch.autograd.function import once_differentiable
 
 from zoo.codes.trellis import Trellis
 from zoo.kernels.bcjr import bcjr
+from zoo.kernels.bcjr_gradient import bcjr_gradient
 
 # Forward metrics of this many (step, state) pairs are held at once: 4 MiB.
 _HELD_METRICS = 1 << 16
@@ -40,8 +41,6 @@ class _TrellisPass(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        from zoo.kernels.bcjr_gradient import bcjr_gradient
-
         (llr,) = ctx.saved_tensors
         gradient = bcjr_gradient(_flat(llr), *ctx.settings, _flat(upstream))
         return torch.from_numpy(gradient).to(llr.device).reshape(llr.shape), None, None, None, None

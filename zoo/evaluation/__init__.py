@@ -1,1 +1,6 @@
 """Monte Carlo runs, intervals, result files and plots."""
+
+from zoo.evaluation.counts import Counts
+from zoo.evaluation.result import Result
+
+__all__ = ["Counts", "Result"]

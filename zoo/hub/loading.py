@@ -48,6 +48,13 @@ def load_spec(text: str, **more: Any) -> Decoder:
     return load(name, **(options | more))
 
 
+def as_decoder(given: Decoder | str | Path) -> Decoder:
+    """Accept a decoder, a folder, or the notation of ``load_spec``."""
+    if isinstance(given, Decoder):
+        return given
+    return load_spec(given) if isinstance(given, str) else load(given)
+
+
 def local_folder(source: str | Path) -> Path | None:
     """Return the folder of a shipped name or a path, or None for a hub repository."""
     if _is_repository(source):

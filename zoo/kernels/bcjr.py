@@ -93,7 +93,9 @@ def gather_labels(
 
 
 @inline
-def bit_metric(mass: np.ndarray, llr: np.ndarray, step: int, columns: int, column: int, bit: int, exact: bool) -> Vector:
+def bit_metric(
+    mass: np.ndarray, llr: np.ndarray, step: int, columns: int, column: int, bit: int, exact: bool
+) -> Vector:
     """Return the metric of all paths on which one column has the value ``bit``, without that column's own LLR."""
     total = splat(IMPOSSIBLE)
     for label in range(1 << columns):

@@ -65,7 +65,7 @@ class CneTurbo(Decoder):
         return 2 * self.iterations * (self.engine.macs_per_step() + self.head.weight.numel())
 
     def observe(self, llr: Tensor, code: Code) -> Tensor:
-        """Map ``[blocks, n]`` LLRs to the loop's ``[blocks, 2, steps, 4]`` input: two normalised LLRs and their mask."""
+        """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 4]``: two normalised LLRs a step, and their mask."""
         self.check_code(code)
         assert isinstance(code, ParallelCode)
         values = code.split(normalize(code.combine(llr), code))

@@ -1,0 +1,43 @@
+"""The table of ``zoo`` commands."""
+
+import typer
+
+from zoo.cli import models, simulate
+
+app = typer.Typer(
+    help="Neural and classical channel decoders. Any command takes --import MODULE, to load your own architectures.",
+    epilog="Example: zoo eval cne-turbo-lte log-map --code LteTurbo:k=120,rate=1/2 --ebn0-db 1:2:0.5",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+app.command("list", epilog="Example: zoo list")(models.list_command)
+app.command("info", epilog="Example: zoo info cne-turbo-lte")(models.info_command)
+app.command("card", epilog="Example: zoo card ./my-model --add result.json")(models.card_command)
+app.command("eval", epilog=app.info.epilog)(simulate.eval_command)
+app.command(
+    "calibrate",
+    epilog="Example: zoo calibrate log-map:iterations=3 --code LteTurbo:k=120,rate=1/3 --code LteTurbo:k=120,rate=1/2",
+)(simulate.calibrate_command)
+
+
+@app.command()
+def fit() -> None:
+    """Train: the same as `lightning fit`."""
+    # Listed here for --help. main() hands the command to Lightning before this parser sees it.
+
+
+def run(args: list[str]) -> None:
+    """Run one command. A mistake in its arguments is a ``ValueError``, like any other."""
+    try:
+        status = typer.main.get_command(app).main(args or ["--help"], "zoo", standalone_mode=False)
+    except typer.Abort:
+        status = 130
+    except Exception as error:
+        # Typer does not export the class of its usage errors.
+        if hasattr(error, "format_message"):
+            raise ValueError(error.format_message()) from None
+        raise
+    if status:
+        raise SystemExit(status)

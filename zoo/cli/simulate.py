@@ -1,0 +1,104 @@
+"""The commands that run simulations."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from zoo.channels import Channel
+from zoo.codes import Code
+from zoo.evaluation.calibration import calibrate
+from zoo.evaluation.simulation import evaluate
+from zoo.evaluation.tables import counts_table, setting, threshold_table
+from zoo.hub.loading import load_spec
+
+_DECODER = "A name, folder or hub repository, with any options: log-map:iterations=3."
+_CODE = "A class of zoo.codes with its arguments: LteTurbo:k=120,rate=1/2."
+_MAX_POINTS = 1000
+
+ChannelOption = Annotated[str, typer.Option(help="A class of zoo.channels with its arguments.")]
+SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")]
+
+
+def eval_command(
+    decoders: Annotated[list[str], typer.Argument(help=f"{_DECODER} A final @-0.05 gives it 0.05 dB less Eb/N0.")],
+    code: Annotated[str, typer.Option(help=_CODE)],
+    ebn0_db: Annotated[str, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, the stop included.")],
+    channel: ChannelOption = "Awgn",
+    seed: SeedOption = 0,
+    min_errors: Annotated[int, typer.Option(help="End a point at this many block errors.")] = 100,
+    max_blocks: Annotated[int, typer.Option(help="Or end it at this many blocks.")] = 100_000,
+    stop_on: Annotated[Literal["all", "first"], typer.Option(help="Which decoders must reach the count.")] = "all",
+    target_ber: Annotated[float | None, typer.Option(help="Also give the Eb/N0 needed for this BER.")] = None,
+    target_bler: Annotated[float | None, typer.Option(help="Also give the Eb/N0 needed for this BLER.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A JSON result file. One from the same run is continued.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="A plot of the curves: .png, .pdf or .svg.")] = None,
+    progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
+) -> None:
+    """Measure the error rates of decoders on the same noise."""
+    targets = {metric: target for metric, target in (("ber", target_ber), ("bler", target_bler)) if target is not None}
+    for metric, target in targets.items():
+        if not 0 < target < 1:
+            raise ValueError(f"--target-{metric} must lie between 0 and 1, got {target:g}")
+    if plot is not None:
+        from zoo.evaluation.plots import image_format  # Matplotlib is slow to import.
+
+        image_format(plot)
+        if out is not None and plot.resolve() == out.resolve():
+            raise ValueError(f"--out and --plot are both {out}; give each its own file")
+    result = evaluate(
+        decoders,
+        code,
+        parse_points(ebn0_db),
+        channel,
+        seed=seed,
+        min_errors=min_errors,
+        max_blocks=max_blocks,
+        stop_on=stop_on,
+        out=out,
+        progress=progress,
+    )
+    print(f"{setting(result)}, seed {seed}\n\n{counts_table([result]).text()}")
+    for metric, target in targets.items():
+        print(f"\n{threshold_table(result, metric, target).text()}")
+    if plot is not None:
+        result.plot(plot)
+
+
+def calibrate_command(
+    decoder: Annotated[str, typer.Argument(help=_DECODER)],
+    code: Annotated[list[str], typer.Option(help=f"{_CODE} Repeat it for each rate.")],
+    ber: Annotated[float, typer.Option(help="The BER to balance at.")] = 1e-2,
+    channel: ChannelOption = "Awgn",
+    blocks: Annotated[int, typer.Option(help="Blocks at each step of the search.")] = 4000,
+    seed: SeedOption = 0,
+) -> None:
+    """Find Eb/N0 offsets that give each code the same BER, and print them as a datamodule's settings."""
+    loaded, codes = load_spec(decoder), [Code.of(spec) for spec in code]
+    levels = [calibrate(loaded, each, Channel.of(channel), ber, blocks, seed) for each in codes]
+    print("codes:", *(f"  - {spec}" for spec in code), sep="\n")
+    print(f"ebn0_db: {levels[0]}\noffsets_db: {[round(level - levels[0], 2) for level in levels]}")
+
+
+def parse_points(text: str) -> list[float]:
+    """Read a list of values and ranges.
+
+    Example:
+        >>> parse_points("-1,0:1:0.5")
+        [-1.0, 0.0, 0.5, 1.0]
+    """
+    points = []
+    for item in text.split(","):
+        try:
+            numbers = [float(part) for part in item.split(":")]
+            start, stop, step = (numbers[0], numbers[0], 1.0) if len(numbers) == 1 else numbers
+            count = math.floor((stop - start) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            count = 0
+        if not 0 < count <= _MAX_POINTS:
+            raise ValueError(f"--ebn0-db takes values or start:stop:step ranges of 1 to 1000 points, got {item!r}")
+        if count == 1 and start != stop:
+            raise ValueError(f"--ebn0-db {item} holds only its start; the order is start:stop:step")
+        points += [round(start + i * step, 9) for i in range(count)]
+    return points

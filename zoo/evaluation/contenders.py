@@ -1,0 +1,61 @@
+"""The decoders of a simulation, from the several ways to name them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from zoo.decoders.base import Decoder
+from zoo.evaluation.result import Entry
+from zoo.hub.folder import json_config, weights_sha256
+from zoo.hub.loading import as_decoder
+from zoo.hub.registry import architecture_name
+from zoo.inputs import as_float
+from zoo.specs import format_spec
+
+Named: TypeAlias = Decoder | str | Path | tuple[Decoder | str | Path, float]
+Decoders: TypeAlias = Named | Iterable[Named] | Mapping[str, Named]
+
+_WITH_OFFSET = re.compile(r"(.+)@([+-]?\d*\.?\d+)")
+
+
+class Contender(NamedTuple):
+    decoder: Decoder
+    entry: Entry
+
+
+def contenders(decoders: Decoders) -> dict[str, Contender]:
+    """Load and label the decoders. Unless a mapping labels them, each is labelled by its specification."""
+    if isinstance(decoders, Mapping):
+        labelled = {str(label): _contender(named) for label, named in decoders.items()}
+    else:
+        single = not isinstance(decoders, Iterable) or isinstance(decoders, str) or _is_pair(decoders)
+        labelled = {}
+        for named in [decoders] if single else decoders:  # type: ignore[union-attr]
+            contender = _contender(named)
+            if labelled.setdefault(contender.entry.spec, contender) is not contender:
+                raise ValueError(f"two decoders are both {contender.entry.spec}; drop one, or label them in a dict")
+    if not labelled:
+        raise ValueError("give at least one decoder")
+    return labelled
+
+
+def _is_pair(named: Any) -> bool:
+    return isinstance(named, tuple) and len(named) == 2 and isinstance(named[1], int | float)
+
+
+def _contender(named: Any) -> Contender:
+    offset_db = 0.0
+    if _is_pair(named):
+        named, offset_db = named[0], as_float(named[1], "the offset in dB")
+    elif isinstance(named, str) and (match := _WITH_OFFSET.fullmatch(named)):
+        named, offset_db = match[1], float(match[2])
+    decoder = as_decoder(named)
+    try:
+        architecture, config = architecture_name(decoder), json_config(decoder)
+    except ValueError:  # A network need not be savable to be measured.
+        architecture, config = type(decoder).__name__, {name: repr(value) for name, value in decoder.config.items()}
+    options = {name: config[name] for name in decoder.options}
+    spec = named if isinstance(named, str) else format_spec(decoder._source or architecture, options)
+    spec += f"@{offset_db:+g}" if offset_db else ""
+    return Contender(decoder, Entry(architecture, config, weights_sha256(decoder), offset_db, spec))

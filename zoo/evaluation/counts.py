@@ -1,0 +1,86 @@
+"""Error counts and their 95% intervals. Bit errors come in bursts, so the block is the unit of chance."""
+
+import math
+from dataclasses import astuple, dataclass, field
+from typing import Self
+
+from torch import Tensor
+
+_Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What one decoder did at one Eb/N0.
+
+    Attributes:
+        squared_errors: The sum over blocks of the square of their bit errors.
+        paired_errors: The sum over blocks of their bit errors times those of the run's first decoder.
+        iterations: The sum over blocks.
+        seconds: CPU time spent decoding.
+    """
+
+    blocks: int = 0
+    bits: int = 0
+    block_errors: int = 0
+    bit_errors: int = 0
+    squared_errors: int = 0
+    paired_errors: int = 0
+    iterations: int = 0
+    seconds: float = field(default=0.0, compare=False)
+
+    @classmethod
+    def of(cls, errors: Tensor, first_errors: Tensor, bits_per_block: int, iterations: int, seconds: float) -> Self:
+        """Count from the ``[blocks]`` bit errors of this decoder and of the first."""
+        sums = ((errors > 0).sum(), errors.sum(), errors.square().sum(), (errors * first_errors).sum())
+        return cls(len(errors), len(errors) * bits_per_block, *map(int, sums), iterations, seconds)  # type: ignore[call-arg, arg-type]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def ber(self) -> float:
+        return self.bit_errors / self.bits
+
+    @property
+    def bler(self) -> float:
+        return self.block_errors / self.blocks
+
+    @property
+    def mean_iterations(self) -> float:
+        return self.iterations / self.blocks
+
+    @property
+    def bler_interval(self) -> tuple[float, float]:
+        """The Clopper-Pearson interval."""
+        return _clopper_pearson(self.block_errors, self.blocks)
+
+    @property
+    def ber_interval(self) -> tuple[float, float]:
+        """Clopper-Pearson on the number of independent bits that would give the observed variance between blocks.
+
+        With no errors nothing is known of the bursts, and the bound is the block error rate's.
+        """
+        if not self.bit_errors:
+            return self.bler_interval
+        variance = (self.squared_errors - self.bit_errors**2 / self.blocks) / self.bits**2
+        independent = min(self.ber * (1 - self.ber) / variance, self.bits) if variance > 0 else self.blocks
+        return _clopper_pearson(self.ber * independent, independent)
+
+
+def ber_ratio(first: Counts, other: Counts) -> tuple[float, float, float] | None:
+    """Return the first decoder's BER over another's on the same blocks, with its paired interval (delta method)."""
+    a, b = first.bit_errors, other.bit_errors
+    if not a or not b:
+        return None
+    variance = first.squared_errors / a**2 + other.squared_errors / b**2 - 2 * other.paired_errors / (a * b)
+    margin = math.exp(_Z95 * math.sqrt(max(variance, 0.0)))
+    return a / b, a / b / margin, a / b * margin
+
+
+def _clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
+    from scipy.special import betaincinv  # SciPy is slow to import.
+
+    low = betaincinv(errors, trials - errors + 1, 0.025) if errors > 0 else 0.0
+    high = betaincinv(errors + 1, trials - errors, 0.975) if errors < trials else 1.0
+    return float(low), float(high)

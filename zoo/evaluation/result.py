@@ -1,0 +1,148 @@
+"""The outcome of a simulation, and its file format."""
+
+import itertools
+import math
+import shlex
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from zoo.channels import Awgn, Channel
+from zoo.codes import Code
+from zoo.evaluation.counts import Counts
+from zoo.files import check_version, read_json, write_json
+from zoo.inputs import as_float
+
+_FORMAT, _VERSION = "fec-zoo result", 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Which decoder a label stands for.
+
+    Attributes:
+        spec: How to name it to ``zoo eval``.
+        offset_db: What was added to each point's Eb/N0 for this decoder alone.
+    """
+
+    architecture: str
+    config: dict[str, Any]
+    weights_sha256: str | None
+    offset_db: float
+    spec: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a point ends: at ``min_errors`` block errors of all decoders or of the first, or at ``max_blocks``."""
+
+    min_errors: int
+    max_blocks: int
+    stop_on: Literal["all", "first"]
+
+
+@dataclass
+class Result:
+    """Error counts of several decoders on the same noise.
+
+    Attributes:
+        decoders: Each label's decoder.
+        points: ``points[ebn0_db][label]`` is a ``Counts``.
+    """
+
+    code: Code
+    channel: Channel
+    seed: int
+    decoders: dict[str, Entry]
+    limits: Limits
+    points: dict[float, dict[str, Counts]] = field(default_factory=dict)
+
+    def curve(self, label: str) -> dict[float, Counts]:
+        """Return one decoder's counts in ascending order of the Eb/N0 that it really saw."""
+        if label not in self.decoders:
+            raise ValueError(f"no decoder is labelled {label!r}; choose from {', '.join(self.decoders)}")
+        offset = self.decoders[label].offset_db
+        return {round(ebn0_db + offset, 6): self.points[ebn0_db][label] for ebn0_db in sorted(self.points)}
+
+    def required_ebn0_db(self, label: str, *, ber: float | None = None, bler: float | None = None) -> float | None:
+        """Return the Eb/N0 at which a rate last falls through the target, interpolating its logarithm.
+
+        It is None unless two neighbouring points, both with errors, lie on either side.
+        """
+        if (ber is None) == (bler is None):
+            raise ValueError(f"give one of ber and bler, got ber={ber} and bler={bler}")
+        metric, target = ("ber", ber) if bler is None else ("bler", bler)
+        target = as_float(target, metric, positive=True)
+        rates = [(ebn0_db, getattr(counts, metric)) for ebn0_db, counts in self.curve(label).items()]
+        for (left, above), (right, below) in reversed(list(itertools.pairwise(rates))):
+            if above >= target >= below > 0 and above > below:
+                return left + (right - left) * math.log(above / target) / math.log(above / below)
+        return None
+
+    def command(self) -> str:
+        """Return the ``zoo eval`` command that gives these counts."""
+        words = ["zoo", "eval", *(entry.spec for entry in self.decoders.values()), "--code", self.code.to_spec()]
+        if self.channel != Awgn():
+            words += ["--channel", self.channel.to_spec()]
+        words.append(f"--ebn0-db={','.join(f'{ebn0_db:g}' for ebn0_db in sorted(self.points))}")
+        for name, value in {"seed": self.seed, **asdict(self.limits)}.items():
+            words += [f"--{name.replace('_', '-')}", str(value)]
+        return shlex.join(words)
+
+    def plot(self, path: str | Path) -> None:
+        """Draw BER and BLER with their intervals. The extension gives the image format."""
+        from zoo.evaluation.plots import plot_results  # Matplotlib is slow to import.
+
+        plot_results([self], Path(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the result file. The rates and intervals in it are derived from the counts."""
+        return {
+            "format_version": _VERSION,
+            "code": self.code.to_dict(),
+            "channel": self.channel.to_dict(),
+            "seed": self.seed,
+            "limits": asdict(self.limits),
+            "decoders": {label: asdict(entry) for label, entry in self.decoders.items()},
+            "points": [
+                {"ebn0_db": ebn0_db, "decoder": label, "counts": asdict(counts), "rates": _rates(counts)}
+                for ebn0_db in sorted(self.points)
+                for label, counts in self.points[ebn0_db].items()
+            ],
+        }
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        """Undo ``to_dict``."""
+        check_version(content.get("format_version", _VERSION), _VERSION, "the result")
+        decoders = {label: Entry(**entry) for label, entry in content["decoders"].items()}
+        code, channel = Code.from_dict(content["code"]), Channel.from_dict(content["channel"])
+        result = cls(code, channel, content["seed"], decoders, Limits(**content["limits"]))
+        for point in content["points"]:
+            result.points.setdefault(point["ebn0_db"], {})[point["decoder"]] = Counts(**point["counts"])
+        return result
+
+    def save(self, path: str | Path) -> None:
+        """Write a result file."""
+        write_json(Path(path), _FORMAT, _VERSION, self.to_dict())
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a result file."""
+        content = read_json(Path(path), _FORMAT, _VERSION)
+        try:
+            return cls.from_dict(content)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise ValueError(f"{path} is a damaged result file ({type(error).__name__}: {error})") from None
+
+
+def _rates(counts: Counts) -> dict[str, Any]:
+    def short(value: float) -> float:
+        return float(f"{value:.4g}")
+
+    return {
+        "ber": short(counts.ber),
+        "ber_interval": [*map(short, counts.ber_interval)],
+        "bler": short(counts.bler),
+        "bler_interval": [*map(short, counts.bler_interval)],
+    }

@@ -1,0 +1,178 @@
+"""The Monte Carlo loop."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo.channels import Channel
+from zoo.codes import Code
+from zoo.decoders.base import Decoder
+from zoo.evaluation.contenders import Contender, Decoders, contenders
+from zoo.evaluation.counts import Counts
+from zoo.evaluation.progress import point_progress
+from zoo.evaluation.result import Limits, Result
+from zoo.inputs import as_choice, as_float, as_int
+from zoo.seeding import Purpose, keyed_generator
+
+_SAVE_EVERY_SECONDS = 30.0
+
+
+@torch.no_grad()
+def evaluate(
+    decoders: Decoders,
+    code: Code | str,
+    ebn0_db: float | Iterable[float],
+    channel: Channel | str = "Awgn",
+    *,
+    seed: int = 0,
+    min_errors: int = 100,
+    max_blocks: int = 100_000,
+    stop_on: Literal["all", "first"] = "all",
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Result:
+    """Measure the error rates of decoders on the same blocks and the same noise.
+
+    Block ``i`` depends on the code, the channel and the seed alone. So every decoder, point and run sees the same
+    noise, scaled to its Eb/N0.
+
+    Args:
+        decoders: One or several, or a mapping from labels to them. Each is a decoder or text such as
+            ``log-map:iterations=3``. ``(decoder, -0.05)`` or ``"log-map@-0.05"`` gives one 0.05 dB less Eb/N0.
+        code: A code, or text such as ``LteTurbo:k=120,rate=1/2``.
+        ebn0_db: The points.
+        channel: A channel, or text in the same form.
+        seed: The seed of messages and noise.
+        min_errors: A point ends with the batch in which the block errors reach this count.
+        max_blocks: Or it ends at this many blocks.
+        stop_on: Whose errors must reach the count: every decoder's, or only the first one's.
+        out: A result file, kept up to date. One from the same code, channel, seed and decoders is continued.
+        progress: Show a progress bar on standard error.
+
+    Example:
+        >>> result = evaluate("log-map", "LteTurbo:k=40", [0.0, 1.0], min_errors=10)
+        >>> result.points[0.0]["log-map"].ber > result.points[1.0]["log-map"].ber
+        True
+    """
+    code, channel, running = Code.of(code), Channel.of(channel), contenders(decoders)
+    for contender in running.values():
+        contender.decoder.check_code(code)
+    levels = _levels(ebn0_db)
+    limits = Limits(
+        as_int(min_errors, "min_errors", 1),
+        as_int(max_blocks, "max_blocks", 1),
+        as_choice(stop_on, "stop_on", ("all", "first")),
+    )
+    result = Result(code, channel, as_int(seed, "seed", 0), {label: c.entry for label, c in running.items()}, limits)
+    if out is not None and Path(out).exists():
+        result.points = _earlier_points(Path(out), result)
+    with _saving(result, out) as save, _eval_mode([contender.decoder for contender in running.values()]):
+        for level in levels:
+            counts = result.points.get(level, dict.fromkeys(running, Counts()))
+            with point_progress(level, progress) as show:
+                while (done := _share_done(counts, limits)) < 1:
+                    show(done, *_blocks_and_errors(counts, limits))
+                    more = _run_batch(running, result, level, start=_blocks_and_errors(counts, limits)[0])
+                    counts = result.points[level] = {label: counts[label] + more[label] for label in running}
+                    save()
+    return result
+
+
+def batch_blocks(code: Code) -> int:
+    """Return the blocks that are drawn at once. It fixes the noise, so changing it changes every result."""
+    return max(16, (1 << 16) // code.k // 16 * 16)
+
+
+def draw(code: Code, channel: Channel, ebn0_db: float, seed: int, number: int) -> tuple[Tensor, Tensor]:
+    """Return the bits and LLRs of one batch of an evaluation."""
+    generator = keyed_generator(seed, Purpose.EVALUATE, number)
+    bits = code.random_bits(batch_blocks(code), generator)
+    return bits, channel(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+
+
+def _run_batch(running: dict[str, Contender], result: Result, level: float, start: int) -> dict[str, Counts]:
+    code = result.code
+    number, skip = divmod(start, batch_blocks(code))
+    wanted = slice(skip, skip + result.limits.max_blocks - start)
+    offsets = {contender.entry.offset_db for contender in running.values()}
+    drawn = {offset: draw(code, result.channel, level + offset, result.seed, number) for offset in offsets}
+    counts, errors = {}, []
+    for label, (decoder, entry) in running.items():
+        bits, llr = (values[wanted] for values in drawn[entry.offset_db])
+        began = time.process_time()
+        decoded = decoder.decode(llr, code)
+        seconds = time.process_time() - began
+        if decoded.logits.isnan().any():
+            raise ValueError(f"{label} returned NaN at Eb/N0 = {level:g} dB")
+        errors.append(((decoded.logits > 0) != bits)[:, code.fillers :].sum(1))
+        counts[label] = Counts.of(errors[-1], errors[0], code.k - code.fillers, int(decoded.iterations.sum()), seconds)
+    return counts
+
+
+def _levels(ebn0_db: Any) -> list[float]:
+    several = isinstance(ebn0_db, Iterable) and not isinstance(ebn0_db, str) and getattr(ebn0_db, "ndim", 1)
+    levels = [round(as_float(level, "ebn0_db"), 5) + 0.0 for level in (ebn0_db if several else [ebn0_db])]
+    if not levels or np.abs(levels).max() > 100:
+        raise ValueError(f"ebn0_db must hold one or more values from -100 to 100, got {levels}")
+    return levels
+
+
+def _blocks_and_errors(counts: dict[str, Counts], limits: Limits) -> tuple[int, int]:
+    first, *others = counts.values()
+    watched = [first, *others] if limits.stop_on == "all" else [first]
+    return first.blocks, min(each.block_errors for each in watched)
+
+
+def _share_done(counts: dict[str, Counts], limits: Limits) -> float:
+    blocks, errors = _blocks_and_errors(counts, limits)
+    return max(blocks / limits.max_blocks, errors / limits.min_errors)
+
+
+def _earlier_points(path: Path, wanted: Result) -> dict[float, dict[str, Counts]]:
+    earlier = Result.load(path)
+    held, asked = (
+        {"code": run.code, "channel": run.channel, "seed": run.seed, "decoders": list(run.decoders)}
+        | {f"options for {label}": (e.architecture, e.config, e.offset_db) for label, e in run.decoders.items()}
+        | {f"weights for {label}": e.weights_sha256 for label, e in run.decoders.items()}
+        for run in (earlier, wanted)
+    )
+    for what in held:
+        if held[what] != asked[what]:
+            raise ValueError(f"{path} was made with {what} {held[what]}, not {asked[what]}; choose another file")
+    return earlier.points
+
+
+@contextmanager
+def _saving(result: Result, out: str | Path | None) -> Iterator[Any]:
+    """Save at the start, so that a bad path fails early, at the end however it comes, and now and then between."""
+    saved_at = -_SAVE_EVERY_SECONDS
+
+    def save(force: bool = False) -> None:
+        nonlocal saved_at
+        if out is not None and (force or time.monotonic() - saved_at > _SAVE_EVERY_SECONDS):
+            result.save(out)
+            saved_at = time.monotonic()
+
+    save(force=True)
+    try:
+        yield save
+    finally:
+        save(force=True)
+
+
+@contextmanager
+def _eval_mode(decoders: list[Decoder]) -> Iterator[None]:
+    modes = {module: module.training for decoder in decoders for module in decoder.modules()}
+    for decoder in decoders:
+        decoder.eval()
+    try:
+        yield
+    finally:
+        for module, training in modes.items():
+            module.training = training

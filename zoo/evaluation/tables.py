@@ -1,0 +1,81 @@
+"""Results as tables of text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from zoo.channels import Awgn
+from zoo.evaluation.counts import ber_ratio
+from zoo.evaluation.result import Result
+
+
+class Table(NamedTuple):
+    columns: list[str]
+    rows: list[list[str]]
+
+    def markdown(self) -> str:
+        """Return the table in Markdown."""
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return "\n".join(f"| {' | '.join(cell.replace('|', '&#124;') for cell in line)} |" for line in lines)
+
+    def text(self) -> str:
+        """Return the table in aligned columns, with no cell cut short."""
+        lines = [self.columns, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def scientific(value: float, digits: int = 3) -> str:
+    """Write a rate briefly.
+
+    Example:
+        >>> scientific(0.00123), scientific(0)
+        ('1.23e-3', '0')
+    """
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def setting(result: Result) -> str:
+    """Name the code, and the channel unless it is BPSK on AWGN."""
+    code = result.code
+    channel = "" if result.channel == Awgn() else f", {result.channel.to_spec()}"
+    return f"{type(code).__name__} K = {code.k}, rate {code.label}{channel}"
+
+
+def counts_table(results: Sequence[Result]) -> Table:
+    """Give every count, rate and interval. Several results get a column that tells them apart."""
+    columns = ["Code", "Eb/N0 (dB)", "Decoder", "Blocks", "Block errors", "Bit errors", "BER [95%]", "BLER [95%]"]
+    rows = []
+    for result in results:
+        for ebn0_db in sorted(result.points):
+            for label, counts in result.points[ebn0_db].items():
+                level = f"{ebn0_db + result.decoders[label].offset_db:g}"
+                totals = (f"{total:,}" for total in (counts.blocks, counts.block_errors, counts.bit_errors))
+                ber, bler = _rate(counts.ber, counts.ber_interval), _rate(counts.bler, counts.bler_interval)
+                rows.append([setting(result), level, label, *totals, ber, bler])
+    skip = 1 if len(results) == 1 else 0
+    return Table(columns[skip:], [row[skip:] for row in rows])
+
+
+def ratio_table(results: Sequence[Result]) -> Table:
+    """Give the first decoder's BER, and its ratio to each other decoder's. Below 1, the first is ahead."""
+    first, *others = results[0].decoders
+    rows = []
+    for result in results:
+        for ebn0_db, counts in sorted(result.points.items()):
+            ratios = [ber_ratio(counts[first], counts[label]) for label in others]
+            cells = ["–" if ratio is None else "{:.2f} [{:.2f}, {:.2f}]".format(*ratio) for ratio in ratios]
+            rows.append([setting(result), f"{ebn0_db:g}", scientific(counts[first].ber), *cells])
+    return Table(["Code", "Eb/N0 (dB)", f"BER of {first}", *(f"÷ {label}" for label in others)], rows)
+
+
+def threshold_table(result: Result, metric: str, target: float) -> Table:
+    """Give the Eb/N0 that each decoder needs for a BER or BLER."""
+    needed = {label: result.required_ebn0_db(label, **{metric: target}) for label in result.decoders}
+    rows = [[label, "not between two points" if db is None else f"{db:.2f}"] for label, db in needed.items()]
+    return Table(["Decoder", f"Eb/N0 (dB) for {metric.upper()} {scientific(target, 2)}"], rows)
+
+
+def _rate(value: float, interval: tuple[float, float]) -> str:
+    return f"{scientific(value)} [{scientific(interval[0], 2)}, {scientific(interval[1], 2)}]"

@@ -1,0 +1,129 @@
+"""From received LLRs to a payload and a verdict."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from zoo.codes import CRC24A, Code, Crc, LteHarq, LteTurbo
+from zoo.decoders.base import Decoder
+from zoo.decoders.stopping import passes_crc
+from zoo.hub.loading import as_decoder
+from zoo.inputs import CERTAIN, ArrayLike, as_llr, rows, saturate
+from zoo.lte.segmentation import segment
+
+
+@dataclass(frozen=True, eq=False)
+class Harq:
+    """Every transmission so far of one transport block. Pass it to ``decode`` with the next one."""
+
+    tbs: int
+    _codes: tuple[tuple[LteTurbo, ...], ...] = field(repr=False)
+    _llrs: tuple[Tensor, ...] = field(repr=False)
+
+    def _blocks(self) -> list[tuple[Code, Tensor]]:
+        """Return each code block's transmissions, joined into one code and its LLRs."""
+        parts = [llr.split([c.n for c in codes], -1) for codes, llr in zip(self._codes, self._llrs, strict=True)]
+        return [
+            (LteHarq(codes) if len(codes) > 1 else codes[0], torch.cat(llrs, -1))
+            for codes, llrs in zip(zip(*self._codes, strict=True), zip(*parts, strict=True), strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class LteResult:
+    """What ``decode`` found.
+
+    Attributes:
+        ok: Whether every CRC passed: a bool for one frame, a tensor for several.
+        payload: ``[..., tbs]`` uint8 bits. Where ``ok`` is false they are only the best guess.
+        block_ok: ``[..., code blocks]``: which code blocks passed their own check.
+        iterations: ``[..., code blocks]``: how many iterations each took.
+        harq: The state to combine a retransmission with.
+    """
+
+    ok: bool | Tensor
+    payload: Tensor
+    block_ok: Tensor
+    iterations: Tensor
+    harq: Harq
+
+
+@torch.no_grad()
+def decode(
+    llr: ArrayLike,
+    tbs: int,
+    qm: int,
+    rv: int = 0,
+    *,
+    decoder: Decoder | str | None = None,
+    harq: Harq | None = None,
+    n_cb: int | None = None,
+    layers: int = 1,
+) -> LteResult:
+    """Decode a transport block. Each code block stops iterating when its CRC passes.
+
+    Args:
+        llr: ``[..., g]`` descrambled LLRs, positive for 1, still rate-matched, with the code blocks in order.
+        tbs: The payload's length in bits, CRC not counted.
+        qm: Bits in a modulation symbol.
+        rv: The redundancy version.
+        decoder: By default ``log-map`` with ``normalize=True``, which takes LLRs at any scale.
+        harq: The ``harq`` of the previous result. All transmissions must be on one scale.
+        n_cb: The length of each code block's circular buffer, if it is limited.
+        layers: The standard's N_L: the layers that the block is mapped to, or 2 for transmit diversity.
+    """
+    values = as_llr(llr, None).detach().clone()
+    blocks = segment(tbs)
+    harq = _extend(harq, int(tbs), blocks.codes(values.shape[-1], qm, rv, n_cb, layers), values)
+    decoder = as_decoder("log-map:normalize=true" if decoder is None else decoder)
+    alike: dict[Code, dict[int, Tensor]] = defaultdict(dict)
+    for number, (code, received) in enumerate(harq._blocks()):
+        alike[code][number] = received
+    found: dict[int, tuple[Tensor, ...]] = {}
+    for code, members in alike.items():
+        outcome = _decode_blocks(decoder, torch.stack(list(members.values())), code, blocks.crc)
+        found |= zip(members, zip(*outcome, strict=True), strict=True)
+    words, passed, iterations = zip(*(found[number] for number in sorted(found)), strict=True)
+    data = torch.cat([word[..., :size] for word, size in zip(words, blocks.data_sizes, strict=True)], -1)
+    data = data[..., blocks.fillers :]
+    block_ok = torch.stack(passed, -1)
+    ok = block_ok.all(-1) & CRC24A.check(data)
+    return LteResult(ok if ok.ndim else bool(ok), data[..., :tbs], block_ok, torch.stack(iterations, -1), harq)
+
+
+def _extend(harq: Harq | None, tbs: int, codes: tuple[LteTurbo, ...], llr: Tensor) -> Harq:
+    if harq is None:
+        return Harq(tbs, (codes,), (llr,))
+    if not isinstance(harq, Harq):
+        raise ValueError(f"harq must be the .harq of an earlier result, got {type(harq).__name__}")
+    if harq.tbs != tbs:
+        raise ValueError(f"harq holds a block of tbs={harq.tbs}, so a retransmission cannot have tbs={tbs}")
+    if harq._llrs[0].shape[:-1] != llr.shape[:-1]:
+        earlier, now = tuple(harq._llrs[0].shape[:-1]), tuple(llr.shape[:-1])
+        raise ValueError(f"harq holds frames with leading axes {earlier}, but llr has {now}")
+    return Harq(tbs, (*harq._codes, codes), (*(earlier.to(llr.device) for earlier in harq._llrs), llr))
+
+
+def _decode_blocks(decoder: Decoder, llr: Tensor, code: Code, crc: Crc) -> tuple[Tensor, Tensor, Tensor]:
+    """Return the bits, the verdict and the iterations of code blocks that share a code."""
+    result = decoder.decode(llr, code, crc=crc if "crc" in decoder.features(code) else None)
+    logits = result.logits.clone()
+    logits[..., : code.fillers] = -CERTAIN
+    bits = logits > 0
+    passed = passes_crc(logits, crc) & (bits.any(-1) | _supports_zero_word(llr, code))
+    return bits.to(torch.uint8), passed, result.iterations
+
+
+def _supports_zero_word(llr: Tensor, code: Code) -> Tensor:
+    """Say whether the LLRs could have carried the all-zero word, which a decoder may also reach by mere bias.
+
+    A channel that flips a share p of the signs carries at most 1 - 2p bits a use. So the received zeros must
+    outnumber the received ones by at least the number of unknown message bits.
+    """
+    values = rows(llr)
+    largest = values.abs().nan_to_num(posinf=0.0).amax(1, keepdim=True)
+    signs = code.combine(saturate(values / torch.where(largest > 0, largest, 1))).sign()
+    known = code.combine(values.new_zeros(1, code.n).float()) != 0
+    return (-signs.masked_fill(known, 0).sum(1) >= code.k - code.fillers).reshape(llr.shape[:-1])

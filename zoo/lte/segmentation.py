@@ -1,0 +1,68 @@
+"""How a transport block is cut into code blocks (5.1.2), and how they share the coded bits (5.1.4.1.2)."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from zoo.codes import CRC24A, CRC24B, LTE_SIZES, Crc, LteTurbo
+from zoo.inputs import as_choice, as_int
+
+_CRC_BITS = 24
+_MAX_TBS = 1 << 20  # Above any in the standard.
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """The code blocks of a transport block.
+
+    Attributes:
+        sizes: Each block's size, the smaller ones first.
+        fillers: Filler bits at the start of the first block.
+    """
+
+    sizes: tuple[int, ...]
+    fillers: int
+
+    @property
+    def crc(self) -> Crc:
+        """The check that ends each code block. A lone block ends in the transport block's own."""
+        return CRC24B if len(self.sizes) > 1 else CRC24A
+
+    @property
+    def data_sizes(self) -> list[int]:
+        """The bits of each block before its CRC-24B, if it has one."""
+        return [k - _CRC_BITS * (len(self.sizes) > 1) for k in self.sizes]
+
+    def codes(self, g: int, qm: int, rv: int, n_cb: int | None, layers: int) -> tuple[LteTurbo, ...]:
+        """Return each block's code for one transmission of ``g`` bits."""
+        unit = as_choice(qm, "qm", (1, 2, 4, 6, 8, 10)) * as_int(layers, "layers", 1, 4)
+        count = len(self.sizes)
+        symbols, rest = divmod(as_int(g, "g", 0), unit)
+        if rest or symbols < count:
+            raise ValueError(
+                f"the number of coded bits must be a multiple of qm * layers = {unit} and at least {unit * count}, "
+                f"got {g}"
+            )
+        share, longer = divmod(symbols, count)
+        return tuple(
+            LteTurbo(k, n=unit * (share + (i >= count - longer)), rv=rv, fillers=0 if i else self.fillers, n_cb=n_cb)
+            for i, k in enumerate(self.sizes)
+        )
+
+
+def segment(tbs: int) -> Segmentation:
+    """Return the code blocks for a payload of ``tbs`` bits, CRC not counted.
+
+    Example:
+        >>> segment(9528)
+        Segmentation(sizes=(4800, 4800), fillers=0)
+        >>> segment(1)
+        Segmentation(sizes=(40,), fillers=15)
+    """
+    total = as_int(tbs, "tbs", 1, _MAX_TBS) + _CRC_BITS
+    count = 1 if total <= LTE_SIZES[-1] else -(-total // (LTE_SIZES[-1] - _CRC_BITS))
+    total += _CRC_BITS * count * (count > 1)
+    position = bisect_left(LTE_SIZES, -(-total // count))
+    larger, smaller = LTE_SIZES[position], LTE_SIZES[position - 1]
+    smaller_count = 0 if count == 1 else (count * larger - total) // (larger - smaller)
+    sizes = (smaller,) * smaller_count + (larger,) * (count - smaller_count)
+    return Segmentation(sizes, sum(sizes) - total)
