@@ -12,8 +12,9 @@ from lightning.pytorch.callbacks import Checkpoint, LearningRateMonitor, ModelCh
 from lightning.pytorch.callbacks.progress.tqdm_progress import Tqdm, TQDMProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI, SaveConfigCallback
 
-from datamodules import CodedDataModule
-from lightning_modules import DecoderModule, ExportModel, RunLogger
+from datamodules.base import NumberedDataModule
+from lightning_modules import ExportModel, RunLogger
+from lightning_modules.base import ZooModule
 from zoo.cli.support import keep_freed_memory, one_line_errors, take_imports
 from zoo.hub.shipped import shipped_folder
 
@@ -99,8 +100,8 @@ class _Cli(LightningCLI):
     def __init__(self, arguments: list[str], command: str, run_name: str) -> None:
         self.command, self.run_name = command, run_name
         super().__init__(
-            DecoderModule,
-            CodedDataModule,
+            ZooModule,
+            NumberedDataModule,
             subclass_mode_model=True,
             subclass_mode_data=True,
             save_config_callback=_SaveConfig,

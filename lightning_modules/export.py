@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lightning import Callback, LightningModule, Trainer
 
-from lightning_modules.decoder import DecoderModule
+from lightning_modules.base import ZooModule
 
 _log = logging.getLogger("lightning.pytorch")
 
@@ -35,11 +35,10 @@ class ExportModel(Callback):
     def _export(self, trainer: Trainer, module: LightningModule) -> None:
         if not trainer.is_global_zero:
             return
-        assert isinstance(module, DecoderModule)
+        assert isinstance(module, ZooModule)
         folder = Path(trainer.default_root_dir) / "model"
         if folder.exists():
             names = (folder.with_name(f"model-v{number}") for number in itertools.count(1))
             _log.info(f"Moved the earlier model to {folder.rename(next(n for n in names if not n.exists()))}")
-        module.decoder.history = module.history(self.command)
-        module.decoder.save_pretrained(folder)
+        module.export(folder, self.command)
         _log.info(f"Wrote the model to {folder}")

@@ -2,13 +2,14 @@
 
 import math
 from functools import cache
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import torch
 from torch.optim import Optimizer
 
-OptimizerName: TypeAlias = Literal["soap", "adam"]
+OptimizerName: TypeAlias = Literal["soap", "adam", "adamw"]
 ScheduleName: TypeAlias = Literal["linear", "cosine", "constant"]
+OPTIMIZERS = get_args(OptimizerName)
 
 _DECAY_SHARE = 0.6
 _FLOOR = 0.005
@@ -18,6 +19,8 @@ def make_optimizer(name: OptimizerName, groups: list[dict[str, Any]]) -> Optimiz
     """Return the optimiser for parameter groups that carry their own learning rates."""
     if name == "adam":
         return torch.optim.Adam(groups)
+    if name == "adamw":
+        return torch.optim.AdamW(groups, weight_decay=0.01)
     from pytorch_optimizer import SOAP
 
     return SOAP(groups, betas=(0.95, 0.99), weight_decay=0.0, precondition_frequency=20, eps=1e-10)

@@ -1,6 +1,6 @@
 """Neural and classical channel decoders behind one call. An LLR is log P(1) / P(0): positive means 1."""
 
-from zoo import channels, codes, evaluation, lte, models
+from zoo import channels, codes, evaluation, lte, models, wifi
 from zoo.decoders.base import Decoded, Decoder
 from zoo.evaluation.simulation import evaluate
 from zoo.hub.loading import load
@@ -19,4 +19,5 @@ __all__ = [
     "lte",
     "models",
     "register",
+    "wifi",
 ]

@@ -20,7 +20,7 @@ class Value:
     def __init_subclass__(cls) -> None:
         if Value in cls.__bases__:
             cls._kinds = {}
-        else:
+        elif "__init__" in vars(cls):
             cls._kinds.setdefault(cls.__name__, cls)
 
     def _freeze(self, **settings: Any) -> None:

@@ -4,14 +4,25 @@ import torch
 from torch import Tensor
 
 from zoo.channels.base import Channel
+from zoo.channels.modulation import Modulation, ModulationName, complex_normal
 
 
 class Awgn(Channel):
-    """BPSK, which sends ``2b - 1``, in white Gaussian noise, with exact LLRs."""
+    """White Gaussian noise, with exact LLRs. BPSK sends ``2b - 1``.
 
-    def __init__(self) -> None:
-        self._freeze()
+    Args:
+        modulation: The Gray-labelled constellation.
+    """
+
+    def __init__(self, modulation: ModulationName = "bpsk") -> None:
+        self._modulation = Modulation(modulation)
+        self.bits_per_symbol = self._modulation.bits
+        self._freeze(modulation=self._modulation.name)
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
-        noise = torch.randn(bits.shape, generator=generator, device=bits.device)
-        return (2 * bits.float() - 1 + (n0 / 2).sqrt() * noise) * (4 / n0)
+        if self.bits_per_symbol == 1:
+            noise = torch.randn(bits.shape, generator=generator, device=bits.device)
+            return (2 * bits.float() - 1 + (n0 / 2).sqrt() * noise) * (4 / n0)
+        symbols = self._modulation.modulate(bits, 1, generator)
+        received = symbols + n0.sqrt() * complex_normal(symbols.shape, bits, generator)
+        return self._modulation.llr(received, 1 / n0)[:, : bits.shape[1]]

@@ -5,6 +5,7 @@ from fractions import Fraction
 import torch
 from torch import Tensor
 
+from zoo.codes import Code
 from zoo.inputs import ArrayLike, as_bits, as_rate, rows
 from zoo.value import Value
 
@@ -43,6 +44,12 @@ class Channel(Value):
         if not bits.numel():
             return bits.float()
         return self._transmit(rows(bits), 1 / esn0, generator).reshape(bits.shape)
+
+    def send(
+        self, code: Code, bits: ArrayLike, ebn0_db: float | Tensor, generator: torch.Generator | None = None
+    ) -> Tensor:
+        """Encode ``[..., k]`` messages and return the ``[..., n]`` LLRs that arrive."""
+        return self(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map ``[blocks, n]`` uint8 bits to LLRs, given the ``[blocks, 1]`` noise density."""

@@ -1,13 +1,17 @@
 """The state machine of a convolutional encoder."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from zoo.kernels.registers import encode_trellis
+
+_MAX_MEMORY = 12
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,12 @@ class Trellis:
 
     generators: tuple[int, ...]
     feedback: int = 0
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.memory <= _MAX_MEMORY:
+            raise ValueError(f"the generators must have a memory of 1 to {_MAX_MEMORY} bits, got {self.memory}")
+        if self.feedback and not self.feedback >> self.memory:
+            raise ValueError(f"feedback={self.feedback:o} must be as long as the longest generator, to tap the input")
 
     @property
     def memory(self) -> int:
@@ -57,6 +67,21 @@ class Trellis:
         tail = self.memory if terminated else 0
         labels = encode_trellis(bits.cpu().contiguous().numpy(), self.leaving, self.columns, tail)
         return torch.from_numpy(labels).to(bits.device)
+
+
+def as_taps(octal: Any, name: str) -> int:
+    """Read a polynomial. Numbers are refused, because 133, 0133 and 0o133 differ between Python and YAML."""
+    if not isinstance(octal, str) or not re.fullmatch(r"0*[1-7][0-7]*", octal):
+        raise ValueError(f"{name} must be given as non-zero octal strings, like '133'; got {octal!r}")
+    return int(octal, 8)
+
+
+def as_pattern(pattern: Any, outputs: int) -> str:
+    """Read a puncturing pattern over steps of ``outputs`` bits: text such as ``"1110"``, or a list of bits."""
+    text = "".join(map(str, pattern)) if isinstance(pattern, list | tuple) else str(pattern)
+    if not re.fullmatch(r"0*1[01]*", text) or len(text) % outputs:
+        raise ValueError(f"pattern must be zeros and ones, not all zero, {outputs} for each step; got {pattern!r}")
+    return text
 
 
 def _parity(word: int) -> int:

@@ -186,6 +186,12 @@ class Decoder(nn.Module):
             raise ValueError(f"crc must be a zoo.codes.Crc, such as zoo.codes.CRC24A; got {crc!r}")
 
 
+def informed(llr: Tensor, request: Request | None = None) -> Tensor:
+    """Return ``[blocks, 1]``: false where a block has no input, so that a decoder can hold back its biases."""
+    known = (llr != 0).any(1, keepdim=True)
+    return known if request is None or request.prior is None else known | (request.prior != 0).any(1, keepdim=True)
+
+
 def _broadcast_prior(prior: ArrayLike, code: Code, leading: torch.Size) -> Tensor:
     values = as_llr(prior, code.k, "prior", code)
     try:

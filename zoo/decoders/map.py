@@ -2,8 +2,9 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from zoo.codes import Code
+from zoo.codes import Code, Convolutional
 from zoo.codes.turbo import ParallelCode
 from zoo.decoders.base import Decoded, Decoder, Request
 from zoo.decoders.scale import rescale, waterfall_factor
@@ -12,9 +13,11 @@ from zoo.decoders.stopping import crc_rule
 from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, add_prior, fixed_factor, turbo_loop
 from zoo.inputs import as_choice, as_flag, as_float, as_int, saturate
 
+_ITERATIONS = 6
+
 
 class _MapDecoder(Decoder):
-    """The BCJR algorithm, as the constituent decoder of the turbo loop."""
+    """The BCJR algorithm: once for a convolutional code, and as the constituent of the loop for a turbo code."""
 
     _chunk_bits = 1 << 17
     _exact: bool
@@ -25,11 +28,15 @@ class _MapDecoder(Decoder):
         self.precision = as_choice(precision, "precision", ("float32",))
 
     def check_code(self, code: Code) -> None:
-        if not isinstance(code, ParallelCode):
-            raise ValueError(f"{type(self).__name__} decodes turbo codes, got {code}")
+        if not isinstance(code, ParallelCode | Convolutional):
+            raise ValueError(f"{type(self).__name__} decodes convolutional and turbo codes, got {code}")
+        if isinstance(code, Convolutional) and (self.iterations != _ITERATIONS or self._rule() is not None):
+            raise ValueError(
+                f"iterations and scale are for turbo codes; leave them out for {code}, which takes one pass"
+            )
 
     def features(self, code: Code) -> frozenset[str]:
-        return frozenset({"prior", "crc", "coded"})
+        return frozenset({"prior", "coded"} if isinstance(code, Convolutional) else {"prior", "crc", "coded"})
 
     def constituent(self, code: ParallelCode) -> Siso:
         """Return the soft-in soft-out decoder that the turbo loop runs."""
@@ -42,16 +49,29 @@ class _MapDecoder(Decoder):
         return llr
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        assert isinstance(code, ParallelCode)
         llr = self._prepare(llr, code)
         mother = code.combine(llr)
-        result = self._decode_turbo(mother, code, request)
+        if isinstance(code, Convolutional):
+            result = self._decode_convolutional(mother, code, request)
+        else:
+            assert isinstance(code, ParallelCode)
+            result = self._decode_turbo(mother, code, request)
         if result.extrinsic is None:
             return result
         # A transmitted bit also learns from its own repeats.
         index = code.index.to(llr.device)
         extrinsic = saturate(result.extrinsic[:, index] + (mother[:, index] - llr))
         return Decoded(result.logits, result.iterations, extrinsic)
+
+    def _decode_convolutional(self, mother: Tensor, code: Convolutional, request: Request) -> Decoded:
+        """Decode, giving any extrinsic values for the whole mother word."""
+        observed = pad(code.split(mother), (1, 0))
+        if request.prior is not None:
+            observed = add_prior(observed, request.prior)
+        outputs = code.trellis.columns if request.coded else 1
+        extrinsic = trellis_pass(observed, code.trellis, exact=self._exact, terminated=code.terminated, outputs=outputs)
+        logits = saturate(observed[:, : code.k, 0] + extrinsic[:, : code.k, 0])
+        return Decoded.single_pass(logits, extrinsic[..., 1:].flatten(1) if request.coded else None)
 
     def _decode_turbo(self, mother: Tensor, code: ParallelCode, request: Request) -> Decoded:
         """Decode, giving any extrinsic values for the whole mother word."""
@@ -90,7 +110,7 @@ class LogMap(_MapDecoder):
     options = ("iterations", "normalize", "precision")
     _exact = True
 
-    def __init__(self, iterations: int = 6, normalize: bool = False, precision: str = "float32") -> None:
+    def __init__(self, iterations: int = _ITERATIONS, normalize: bool = False, precision: str = "float32") -> None:
         super().__init__(iterations, precision)
         self.normalize = as_flag(normalize, "normalize")
 
@@ -116,7 +136,7 @@ class MaxLogMap(_MapDecoder):
     output_scale = "input"
     _exact = False
 
-    def __init__(self, iterations: int = 6, scale: float = 1.0, precision: str = "float32") -> None:
+    def __init__(self, iterations: int = _ITERATIONS, scale: float = 1.0, precision: str = "float32") -> None:
         super().__init__(iterations, precision)
         self.scale = as_float(scale, "scale", positive=True)
 

@@ -23,7 +23,7 @@ def calibrate(decoder: Decoder, code: Code, channel: Channel, ber: float, blocks
     def too_noisy(ebn0_db: float) -> bool:
         generator = keyed_generator(as_int(seed, "seed", 0), Purpose.CALIBRATE)
         bits = code.random_bits(blocks, generator)
-        llr = channel(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+        llr = channel.send(code, bits, ebn0_db, generator)
         return bool(((decoder(llr, code) > 0) != bits)[:, code.fillers :].sum() > ber * bits_counted)
 
     low, high = _LOWEST_DB, _HIGHEST_DB

@@ -33,7 +33,7 @@ class Counts:
     def of(cls, errors: Tensor, first_errors: Tensor, bits_per_block: int, iterations: int, seconds: float) -> Self:
         """Count from the ``[blocks]`` bit errors of this decoder and of the first."""
         sums = ((errors > 0).sum(), errors.sum(), errors.square().sum(), (errors * first_errors).sum())
-        return cls(len(errors), len(errors) * bits_per_block, *map(int, sums), iterations, seconds)  # type: ignore[call-arg, arg-type]
+        return cls(len(errors), len(errors) * bits_per_block, *map(int, sums), iterations, seconds)  # type: ignore[call-arg]
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

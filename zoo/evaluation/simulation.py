@@ -93,7 +93,7 @@ def draw(code: Code, channel: Channel, ebn0_db: float, seed: int, number: int) -
     """Return the bits and LLRs of one batch of an evaluation."""
     generator = keyed_generator(seed, Purpose.EVALUATE, number)
     bits = code.random_bits(batch_blocks(code), generator)
-    return bits, channel(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+    return bits, channel.send(code, bits, ebn0_db, generator)
 
 
 def _run_batch(running: dict[str, Contender], result: Result, level: float, start: int) -> dict[str, Counts]:
@@ -116,7 +116,7 @@ def _run_batch(running: dict[str, Contender], result: Result, level: float, star
 
 
 def _levels(ebn0_db: Any) -> list[float]:
-    several = isinstance(ebn0_db, Iterable) and not isinstance(ebn0_db, str) and getattr(ebn0_db, "ndim", 1)
+    several = isinstance(ebn0_db, Iterable) and not isinstance(ebn0_db, str) and getattr(ebn0_db, "ndim", 1) > 0
     levels = [round(as_float(level, "ebn0_db"), 5) + 0.0 for level in (ebn0_db if several else [ebn0_db])]
     if not levels or np.abs(levels).max() > 100:
         raise ValueError(f"ebn0_db must hold one or more values from -100 to 100, got {levels}")

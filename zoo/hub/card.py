@@ -86,14 +86,12 @@ def _training(history: tuple[dict[str, Any], ...]) -> str:
     rows = []
     for stage, run in enumerate(history, 1):
         data = run["data"]
-        codes = (f"`{code}` at {level:g} dB" for code, level in zip(data["codes"], data["ebn0_db"], strict=True))
-        spread = ", each block {:+g} to {:+g} dB".format(*data["spread_db"]) if any(data["spread_db"]) else ""
         objective = run["module"] + (f", teacher `{run['teacher']}`" if run.get("teacher") else "")
         rows.append(
             [
                 str(stage),
                 objective,
-                f"{'; '.join(codes)}{spread}; `{data['channel']}`",
+                _data(data),
                 f"{run['optimizer']}, {run['lr']:g}",
                 f"{run['steps']:,} × {data['batch_size']}",
                 f"{run['core_hours']:.2f}",
@@ -101,6 +99,14 @@ def _training(history: tuple[dict[str, Any], ...]) -> str:
         )
     table = Table(["Stage", "Module", "Data (Eb/N0)", "Optimiser, rate", "Steps × blocks", "Core-hours"], rows)
     return f"{table.markdown()}\n\n{_shell([run['command'] for run in history if run.get('command')])}"
+
+
+def _data(data: dict[str, Any]) -> str:
+    if "codes" not in data:
+        return str(data.get("summary", ""))
+    codes = (f"`{code}` at {level:g} dB" for code, level in zip(data["codes"], data["ebn0_db"], strict=True))
+    spread = ", each block {:+g} to {:+g} dB".format(*data["spread_db"]) if any(data["spread_db"]) else ""
+    return f"{'; '.join(codes)}{spread}; `{data['channel']}`"
 
 
 def _section(section: Section) -> str:

@@ -7,12 +7,13 @@ from typing import TypeVar
 
 from zoo.decoders.base import Decoder
 from zoo.decoders.map import LogMap, MaxLogMap
-from zoo.models import CneTurbo
+from zoo.decoders.viterbi import Viterbi
+from zoo.models import CneConv, CneTurbo
 
 ENTRY_POINT_GROUP = "fec_zoo.architectures"
-CLASSICAL: dict[str, type[Decoder]] = {"log-map": LogMap, "max-log-map": MaxLogMap}
+CLASSICAL: dict[str, type[Decoder]] = {"viterbi": Viterbi, "log-map": LogMap, "max-log-map": MaxLogMap}
 
-_architectures: dict[str, type[Decoder]] = {**CLASSICAL, "cne-turbo": CneTurbo}
+_architectures: dict[str, type[Decoder]] = {**CLASSICAL, "cne-conv": CneConv, "cne-turbo": CneTurbo}
 _DecoderClass = TypeVar("_DecoderClass", bound=type[Decoder])
 
 

@@ -26,7 +26,7 @@ def crc_remainders(bits: np.ndarray, polynomial: int, width: int) -> np.ndarray:
     """Return, for each row, the remainder of ``row * x ** width``. ``polynomial`` includes its highest term."""
     remainders = np.empty(len(bits), np.int64)
     for block in range(len(bits)):
-        register = 0
+        register = np.int64(0)
         for i in range(bits.shape[1]):
             register = (register << 1) ^ (np.int64(bits[block, i]) << width)
             register ^= polynomial & -(register >> width)

@@ -103,6 +103,16 @@ divide = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
 
 
 @intrinsic
+def greater_bits(typing: Any, a: Any, b: Any) -> Any:
+    """Return a 16-bit word whose bit ``lane`` says whether ``a > b`` there."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES))
+
+    return numba.uint16(_vector, _vector), emit
+
+
+@intrinsic
 def _split_power(typing: Any, x: Any) -> Any:
     """Return ``2 ** n`` and ``x - n``, where ``n`` is ``x`` rounded towards zero."""
     pair = numba.types.UniTuple(_vector, 2)

@@ -1,5 +1,6 @@
 """The networks."""
 
+from zoo.models.cne.conv import CneConv
 from zoo.models.cne.turbo import CneTurbo
 
-__all__ = ["CneTurbo"]
+__all__ = ["CneConv", "CneTurbo"]

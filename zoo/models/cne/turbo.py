@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from zoo.codes import Code
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import ParallelCode
-from zoo.decoders.base import Decoded, Decoder, Request
+from zoo.decoders.base import Decoded, Decoder, Request, informed
 from zoo.decoders.scale import normalize
 from zoo.decoders.stopping import crc_rule
 from zoo.decoders.turbo_loop import turbo_loop
@@ -89,11 +89,7 @@ class CneTurbo(Decoder):
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         result = self._iterate(self.observe(llr, code), code, request)
-        # With no input the network would return its biases, which are not information.
-        informed = (llr != 0).any(1, keepdim=True)
-        if request.prior is not None:
-            informed |= (request.prior != 0).any(1, keepdim=True)
-        return Decoded(result.logits * informed, result.iterations)
+        return Decoded(result.logits * informed(llr, request), result.iterations)
 
     def _iterate(self, observed: Tensor, code: Code, request: Request) -> Decoded:
         assert isinstance(code, ParallelCode)

@@ -1,0 +1,115 @@
+"""Loaders of whole batches, each a pure function of its number."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import torch
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader, IterableDataset, get_worker_info
+
+from zoo.inputs import as_int
+from zoo.seeding import Purpose, keyed_generator
+
+
+class NumberedDataModule(LightningDataModule):
+    """Endless training batches that depend only on the seed, the rank and their number.
+
+    Validation and test data are fixed, are the same for any number of ranks, and never meet the noise of training
+    or of ``zoo eval``.
+
+    Args:
+        eval_blocks: Blocks of each group in validation, test and prediction.
+        seed: The seed of all data.
+        num_workers: Loader processes. They change no batch.
+    """
+
+    _eval_batch = 64
+
+    def __init__(self, eval_blocks: int = 1024, seed: int = 0, num_workers: int = 0) -> None:
+        super().__init__()
+        self.eval_blocks = as_int(eval_blocks, "eval_blocks", 1)
+        self.seed = as_int(seed, "seed", 0)
+        self.num_workers = as_int(num_workers, "num_workers", 0)
+        self._batches_used = 0
+
+    @property
+    def labels(self) -> list[str]:
+        """A distinct name for each group of a validation batch, used in the names of metrics."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        """Return the settings that shape the training data, for a model's history."""
+        raise NotImplementedError
+
+    def train_batch(self, number: int, rank: int = 0) -> Any:
+        """Return one training batch."""
+        return self._draw_training(number, keyed_generator(self.seed, Purpose.TRAIN, rank, number))
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        make = partial(self.train_batch, rank=self._rank())
+        return _loader(_NumberedBatches(make, self._next_batch, 1, None), self.num_workers)
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        return self._fixed_loader(Purpose.VALIDATE)
+
+    def test_dataloader(self) -> DataLoader[Any]:
+        return self._fixed_loader(Purpose.TEST)
+
+    def predict_dataloader(self) -> DataLoader[Any]:
+        return self._fixed_loader(Purpose.TEST)
+
+    def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        # Counted here, not in the loader, which runs ahead of training.
+        if self.trainer is not None and self.trainer.training:
+            self._batches_used += 1
+        return batch
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"batches_used": self._batches_used}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._batches_used = state_dict["batches_used"]
+
+    def _draw_training(self, number: int, generator: torch.Generator) -> Any:
+        raise NotImplementedError
+
+    def _draw_fixed(self, blocks: int, generator: torch.Generator) -> Any:
+        raise NotImplementedError
+
+    def _next_batch(self) -> int:
+        return self._batches_used
+
+    def _rank(self) -> int:
+        return 0 if self.trainer is None else self.trainer.global_rank
+
+    def _fixed_loader(self, purpose: Purpose) -> DataLoader[Any]:
+        ranks = 1 if self.trainer is None else self.trainer.world_size
+        batches = -(-self.eval_blocks // self._eval_batch)
+        return _loader(_NumberedBatches(partial(self._fixed_batch, purpose), self._rank, ranks, batches), 0)
+
+    def _fixed_batch(self, purpose: Purpose, number: int) -> Any:
+        blocks = min(self._eval_batch, self.eval_blocks - number * self._eval_batch)
+        return self._draw_fixed(blocks, keyed_generator(self.seed, purpose, number))
+
+
+class _NumberedBatches(IterableDataset[Any]):
+    """``make(start())``, ``make(start() + stride)`` and so on, in that order with any number of workers."""
+
+    def __init__(self, make: Callable[[int], Any], start: Callable[[], int], stride: int, stop: int | None) -> None:
+        self.make, self.start, self.stride, self.stop = make, start, stride, stop
+
+    def __iter__(self) -> Iterator[Any]:
+        worker = get_worker_info()
+        number, workers = (0, 1) if worker is None else (worker.id, worker.num_workers)
+        first, step = self.start() + number * self.stride, workers * self.stride
+        return map(self.make, itertools.count(first, step) if self.stop is None else range(first, self.stop, step))
+
+
+def _loader(batches: _NumberedBatches, workers: int) -> DataLoader[Any]:
+    return DataLoader(batches, batch_size=None, num_workers=workers, collate_fn=_unchanged)
+
+
+def _unchanged(batch: Any) -> Any:
+    return batch

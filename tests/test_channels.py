@@ -1,0 +1,131 @@
+"""Channels, against closed-form error rates."""
+
+import math
+
+import pytest
+import torch
+from scipy import integrate, stats
+
+from zoo.channels import Awgn, MimoOfdm, Rayleigh
+from zoo.channels.mimo import mmse_detector
+from zoo.channels.modulation import Modulation
+
+CHANNELS = [
+    *(Awgn(name) for name in ("bpsk", "qpsk", "16qam", "64qam")),
+    Rayleigh(),
+    Rayleigh("16qam"),
+    Rayleigh("64qam", "distance"),
+    MimoOfdm(),
+    MimoOfdm("qpsk", "perfect", "distance"),
+]
+# Gray QAM's bit error rate is a sum of weight * Q(multiple * sqrt(c * Eb/N0)); see Cho and Yoon, IEEE TCOM 50(7).
+GRAY = {
+    "bpsk": (2, {1: 1}),
+    "qpsk": (2, {1: 1}),
+    "16qam": (4 / 5, {1: 3 / 4, 3: 2 / 4, 5: -1 / 4}),
+    "64qam": (2 / 7, {1: 7 / 12, 3: 6 / 12, 5: -1 / 12, 9: 1 / 12, 13: -1 / 12}),
+}
+
+
+def send(channel, ebn0_db, blocks=2000, n=240, rate="1/1", seed=0):
+    generator = torch.Generator().manual_seed(seed)
+    bits = torch.randint(2, (blocks, n), generator=generator).float()
+    return bits, channel(bits, ebn0_db=ebn0_db, rate=rate, generator=generator)
+
+
+def raw_ber(*args, **kwargs):
+    bits, llr = send(*args, **kwargs)
+    return ((llr > 0) != bits).float().mean().item()
+
+
+@pytest.mark.parametrize(("name", "ebn0_db"), [("bpsk", 4), ("qpsk", 4), ("16qam", 7), ("64qam", 11)])
+def test_awgn_error_rate(name, ebn0_db):
+    c, terms = GRAY[name]
+    expected = sum(w * stats.norm.sf(m * math.sqrt(c * 10 ** (ebn0_db / 10))) for m, w in terms.items())
+    assert raw_ber(Awgn(name), ebn0_db) == pytest.approx(expected, rel=0.04)
+
+
+@pytest.mark.parametrize("name", GRAY)
+def test_rayleigh_error_rate(name):
+    c, terms = GRAY[name]
+    expected = sum(w * (1 - math.sqrt(m * m * c * 10 / (2 + m * m * c * 10))) / 2 for m, w in terms.items())
+    assert raw_ber(Rayleigh(name, "distance"), 10) == pytest.approx(expected, rel=0.03)
+
+
+def test_mimo_error_rate():
+    # Gao, Smith and Clark (IEEE TCOM 46(5)): with as many antennas as streams, the SINR behind an MMSE filter has
+    # P(SINR > x) = exp(-x / g) * sum_n A_n(x) (x / g)^(n - 1) / (n - 1)!, where g is one path's mean SNR.
+    g = 2 * 10 ** (8 / 10) / 4
+
+    def exceeds(x):
+        shares = [sum(math.comb(3, i) * x**i for i in range(5 - n)) / (1 + x) ** 3 for n in range(1, 5)]
+        return math.exp(-x / g) * sum(a * (x / g) ** n / math.factorial(n) for n, a in enumerate(shares))
+
+    expected = integrate.quad(lambda t: stats.norm.pdf(t) * (1 - exceeds(t * t)), 0, 12)[0]
+    assert raw_ber(MimoOfdm("qpsk", "perfect"), 8, blocks=20_000, n=16) == pytest.approx(expected, rel=0.05)
+
+
+def test_least_squares_estimates_cost_about_3_db():
+    estimated = raw_ber(MimoOfdm(), 20, blocks=8000, n=64)
+    known = (raw_ber(MimoOfdm(csi="perfect"), ebn0_db, blocks=8000, n=64) for ebn0_db in (17.6, 16.4))
+    assert next(known) < estimated < next(known)
+
+
+def test_mmse_filter_is_unbiased_and_knows_its_sinr():
+    channel = torch.randn(50, 4, 4, dtype=torch.complex128)
+    detector, sinr = mmse_detector(channel, torch.tensor(0.3, dtype=torch.float64))
+    response = detector @ channel
+    torch.testing.assert_close(response.diagonal(0, 1, 2).real, torch.ones(50, 4).double())
+    disturbance = response.abs().square().sum(-1) - 1 + 0.3 * detector.abs().square().sum(-1)
+    torch.testing.assert_close(sinr, 1 / disturbance)
+
+
+@pytest.mark.parametrize(
+    "channel", [*CHANNELS[:6], MimoOfdm(csi="perfect"), MimoOfdm("qpsk", "perfect"), MimoOfdm()], ids=repr
+)
+def test_weighted_llrs_predict_their_own_error_rate(channel):
+    bits, llr = send(channel, 14 if channel == MimoOfdm() else 4)
+    predicted, seen = (-llr.abs()).sigmoid().mean().item(), ((llr > 0) != bits).float().mean().item()
+    # With estimated channels the SINR is itself only an estimate.
+    assert predicted == pytest.approx(seen, rel=0.15 if channel == MimoOfdm() else 0.06)
+
+
+def test_the_distance_demapper_ignores_the_sinr():
+    weighted, bare = (send(Rayleigh("qpsk", name), 60, blocks=20)[1] for name in ("weighted", "distance"))
+    assert torch.equal(weighted > 0, bare > 0)
+    assert bare.abs().median() == pytest.approx(2, rel=0.01)  # QPSK neighbours lie sqrt(2) apart.
+    assert weighted.abs().std() > weighted.abs().mean() / 2
+
+
+def test_16qam_has_the_labels_of_802_11():
+    symbols = Modulation("16-QAM").modulate(torch.tensor([[0, 0, 0, 1, 1, 1, 1, 0]]), 1, None)
+    torch.testing.assert_close(symbols[0] * math.sqrt(10), torch.tensor([-3 - 1j, 1 + 3j]))
+
+
+def test_eb_counts_the_code_rate():
+    torch.testing.assert_close(send(Awgn(), 10 * math.log10(2), rate="1/2")[1], send(Awgn(), 0)[1], atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("channel", CHANNELS, ids=repr)
+@pytest.mark.parametrize("n", [1, 13, 1100])
+def test_any_length_level_and_leading_axes(channel, n):
+    bits = torch.randint(2, (2, 3, n))
+    llr = channel(bits, ebn0_db=torch.full((2, 3), 90.0), rate="1/2")
+    assert llr.dtype == torch.float32
+    assert torch.equal(llr > 0, bits.bool())
+    assert channel(bits, ebn0_db=-100, rate="1/2").isfinite().all()
+    assert channel(bits[:0], ebn0_db=0, rate="1/2").shape == (0, 3, n)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Awgn("8psk"), "modulation must be one of 'bpsk'"),
+        (lambda: MimoOfdm(csi="blind"), "csi must be one of"),
+        (lambda: Awgn()([1, -1], ebn0_db=0, rate="1/2"), "sent must be 0 or 1"),
+        (lambda: Awgn()([1, 0], ebn0_db=math.nan, rate="1/2"), "ebn0_db must be"),
+    ],
+)
+def test_bad_settings_are_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

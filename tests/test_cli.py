@@ -1,0 +1,101 @@
+"""The zoo command."""
+
+import pytest
+import yaml
+
+import zoo
+from datamodules import CodedDataModule
+from tests.helpers import ROOT, run
+from zoo.cli import main
+from zoo.evaluation import Result
+
+EVAL = ["eval", "log-map", "--code", "LteTurbo:k=40", "--ebn0-db", "1"]
+
+
+def test_eval_gives_a_table_a_file_and_a_plot(workdir, capsys):
+    main([*EVAL[:-1], "-1:2:1", "max-log-map", "--target-bler=0.5", "--out=r.json", "--plot=r.png"])
+    out, err = capsys.readouterr()
+    result = Result.load("r.json")
+    assert list(result.points) == [-1, 0, 1, 2]
+    assert f"{result.points[1]['max-log-map'].bit_errors:,}" in out
+    assert f"{result.required_ebn0_db('log-map', bler=0.5):.2f}" in out
+    assert "━" in err
+    assert "━" not in out
+    assert (workdir / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_without_errors_still_plots(workdir):
+    main([*EVAL[:-1], "20", "--max-blocks=10", "--plot=r.svg"])
+    assert b"<svg" in (workdir / "r.svg").read_bytes()
+
+
+def test_list_and_info_cover_every_decoder(capsys):
+    main(["list"])
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[2:]]
+    assert set(names) >= {*zoo.list_models(), "log-map", "max-log-map", "viterbi"}
+    for name in names:
+        main(["info", name])
+        assert f"{sum(weight.numel() for weight in zoo.load(name).parameters()):,}" in capsys.readouterr().out
+
+
+def test_calibrate_prints_settings_that_balance_a_datamodule(capsys):
+    main(["calibrate", "log-map", "--code=LteTurbo:k=40,rate=1/3", "--code=LteTurbo:k=40,rate=3/4", "--blocks=1500"])
+    data = CodedDataModule(**yaml.safe_load(capsys.readouterr().out), batch_size=8000)
+    for group in data.train_batch(0):
+        wrong = (zoo.load("log-map")(group.llr, group.code) > 0) != group.bits
+        assert wrong.float().mean() == pytest.approx(1e-2, rel=0.3)
+
+
+@pytest.mark.parametrize("command", [[], ["list"], ["info"], ["eval"], ["card"], ["calibrate"], ["fit"]], ids=str)
+def test_help_has_an_example(command, capsys):
+    try:
+        main([*command, "--help"])
+    except SystemExit as stop:
+        assert not stop.code
+    assert "Example:" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["info", "cne"], "no model named 'cne'; choose from"),
+        (["info", "./missing"], "there is no folder missing"),
+        (["frobnicate"], "No such command"),
+        (EVAL[:2], "Missing option '--code'"),
+        ([*EVAL, "--seed=x"], "'x' is not a valid"),
+        ([*EVAL, "--ebn0-db=1:0:1"], "start:stop:step"),
+        ([*EVAL, "--ebn0-db=0:0.5:3"], "the order is start:stop:step"),
+        ([*EVAL, "--code=LteTurbo:k=41"], "nearest is 40 or 48"),
+        ([*EVAL, "--channel=Rician"], "among Awgn"),
+        ([*EVAL, "--plot=curves.doc"], "end its name in .png"),
+        ([*EVAL, "--target-ber=3"], "between 0 and 1"),
+        ([*EVAL, "log-map"], "two decoders are both log-map"),
+        ([*EVAL, "--import=no_such_module"], "No module named 'no_such_module'"),
+        (["fit", "--config=nothing"], "no config file nothing; the shipped configs are"),
+        (["fit", "--config=cne-turbo-lte", "--model.lr=fast"], "lr"),
+        (["fit", "--config=cne-turbo-lte", "--model.start_from=./missing"], "there is no folder missing"),
+        (["fit", "--config=cne-turbo-lte", "--data.offsets_db=[1]"], "one value for each of the 4 codes"),
+    ],
+)
+def test_a_mistake_exits_with_one_line(args, message, workdir, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(args)
+    out, err = capsys.readouterr()
+    lines = [line for line in err.splitlines() if not line.startswith("Seed set")]
+    assert (stop.value.code, out, len(lines)) == (2, "", 1)
+    assert message in lines[0]
+
+
+def test_inference_imports_no_training_library():
+    script = "import sys, zoo, zoo.cli.app; zoo.load('cne-turbo-lte'); print(*sys.modules)"
+    assert not {"lightning", "wandb", "datamodules", "lightning_modules"} & set(
+        run("python", "-c", script).stdout.split()
+    )
+
+
+def test_import_adds_a_users_architecture(workdir):
+    from tests.custom_network import Dense
+
+    Dense().save_pretrained("dense")
+    assert "--import MODULE" in run("zoo", "info", "./dense", check=False).stderr
+    assert "test-dense" in run("zoo", "info", "./dense", "--import", ROOT / "tests/custom_network.py").stdout

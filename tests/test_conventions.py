@@ -1,0 +1,244 @@
+"""One list of tests for every decoder, shipped or classical, on every kind of code that it takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import torch
+
+import zoo
+from tests.helpers import transmit
+from zoo.codes import CRC24A, Code, LteTurbo, Wifi
+from zoo.hub.loading import load_spec
+from zoo.hub.registry import CLASSICAL
+
+SPECS = [*zoo.list_models(), *CLASSICAL, "log-map:normalize=true", "max-log-map:scale=0.7", "viterbi:traceback=30"]
+CODES = [LteTurbo(40, rate="1/2"), LteTurbo(48, n=200, rv=2, fillers=3), Wifi(41, "2/3")]
+
+
+class Case(NamedTuple):
+    decoder: zoo.Decoder
+    code: Code
+    bits: torch.Tensor
+    llr: torch.Tensor
+
+    def __call__(self, llr):
+        return self.decoder(llr, self.code)
+
+    @property
+    def signs(self):
+        return 2 * self.code.encode(self.bits) - 1
+
+    def recovers(self, llr):
+        logits = self(llr)
+        return bool(logits.isfinite().all()) and torch.equal(logits > 0, self.bits.bool())
+
+
+def takes(decoder, code):
+    try:
+        decoder.check_code(code)
+    except ValueError:
+        return False
+    return True
+
+
+def pairs(spec):
+    decoder = load_spec(spec)
+    codes = [code for code in CODES if takes(decoder, code)]
+    assert codes, f"add a code that {spec} decodes to CODES"
+    return [pytest.param((decoder, code), id=f"{spec}-{code.to_spec()}") for code in codes]
+
+
+@pytest.fixture(params=[pair for spec in SPECS for pair in pairs(spec)])
+def case(request):
+    decoder, code = request.param
+    return Case(decoder, code, *transmit(code, 24, 2.0))
+
+
+def close(found, expected):
+    torch.testing.assert_close(found, expected, atol=2e-2, rtol=2e-3)
+
+
+def test_positive_means_one(case):
+    assert case.recovers(8 * case.signs)
+
+
+def test_the_call_is_decode(case):
+    result = case.decoder.decode(case.llr, case.code)
+    assert torch.equal(result.logits, case(case.llr))
+    assert result.logits.dtype == torch.float32
+    assert result.iterations.shape == (24,)
+    assert result.iterations.min() >= 1
+    assert result.extrinsic is None
+
+
+def test_error_rate_lies_in_a_band(case):
+    bits, llr = transmit(case.code, 400, 2.0)
+    assert 4e-3 < ((case(llr) > 0) != bits).float().mean() < 6e-2
+
+
+def test_any_container_and_real_dtype_gives_the_same(case):
+    whole = (case.llr * 4).round().clamp(-127, 127)
+    array = whole.numpy()
+    frozen = array.copy()
+    frozen.flags.writeable = False
+    forms = [whole.tolist(), frozen, array.astype(">f4"), array[:, ::-1].copy()[:, ::-1], array.astype(np.longdouble)]
+    forms += [whole.to(kind) for kind in (torch.int8, torch.int64, torch.float16, torch.bfloat16, torch.float64)]
+    expected = case(whole)
+    for form in forms:
+        assert torch.equal(case(form), expected)
+
+
+def test_integers_are_widened_before_arithmetic(case):
+    assert case.recovers(torch.where(case.signs > 0, 127, -128).to(torch.int8))
+
+
+def test_leading_axes_are_kept(case):
+    k = case.code.k
+    close(case(case.llr.reshape(2, 3, 4, -1)), case(case.llr).reshape(2, 3, 4, k))
+    single = case.decoder.decode(case.llr[0], case.code)
+    assert (single.logits.shape, single.iterations.shape) == ((k,), ())
+    assert case(case.llr[:0]).shape == (0, k)
+    assert case(torch.zeros(3, 0, case.code.n)).shape == (3, 0, k)
+
+
+def test_a_block_does_not_depend_on_its_batch(case, monkeypatch):
+    together = case(case.llr)
+    close(case(case.llr[5]), together[5])
+    strangers = torch.stack([case.llr[0] * 1e25, case.llr[1] * 0, case.llr[2].sign() * torch.inf, case.llr[3]])
+    close(case(strangers)[3], together[3])
+    monkeypatch.setattr(case.decoder, "_chunk_bits", 5 * case.code.k)
+    close(case(case.llr), together)
+
+
+@pytest.mark.parametrize("factor", [1e-300, 1e-30, 0.01, 100, 1e33, 1e300])
+def test_decisions_do_not_depend_on_scale_unless_the_decoder_says_so(case, factor):
+    scaled = case(case.llr.double() * factor)
+    assert scaled.isfinite().all()
+    if case.decoder.scale_free:
+        assert torch.equal(scaled > 0, case(case.llr) > 0)
+    else:
+        assert case.decoder.config["normalize"] is False
+
+
+def test_infinity_means_certain(case):
+    assert case.recovers(case.signs * torch.inf)
+    errors = ((case(case.llr) > 0) != case.bits).sum()
+    for huge in (torch.inf, 1e9):
+        helped = case.llr.clone()
+        helped[:, ::4] = case.signs[:, ::4] * huge
+        assert ((case(helped) > 0) != case.bits).sum() <= errors / 2
+
+
+def test_contradictory_certainties_give_no_nan(case):
+    assert case(torch.randn(8, case.code.n).sign() * torch.inf).isfinite().all()
+
+
+def test_opposite_infinities_combine_to_zero(case):
+    repeats = (case.code.index == case.code.index[0]).nonzero()[:, 0]
+    opposed, unknown = case.llr.clone(), case.llr.clone()
+    unknown[:, repeats] = 0
+    opposed[:, repeats] = torch.tensor([torch.inf, -torch.inf]) if len(repeats) == 2 else 0
+    close(case(opposed), case(unknown))
+
+
+def test_no_information_gives_no_decision(case):
+    assert case(torch.zeros(case.code.n))[case.code.fillers :].abs().max() < 1e-5
+
+
+def test_the_input_is_not_modified(case):
+    llr = case.llr.clone()
+    llr[0, 0] = torch.inf
+    before = llr.clone()
+    case(llr)
+    case(llr.numpy())
+    assert torch.equal(llr, before)
+
+
+def test_bad_input_is_named(case):
+    n, with_nan = case.code.n, case.llr.clone()
+    with_nan[2, 7] = torch.nan
+    for llr, message in [
+        (with_nan, r"1 NaN, the first at \[2, 7\]"),
+        (case.llr[:, 1:], rf"must have {n} values .* got shape \(24, {n - 1}\)"),
+        (case.llr > 0, "must be real, got bool"),
+        (case.llr * 1j, "must be real, got complex"),
+        (1.0, "at least one axis"),
+        (["a"] * n, "must hold numbers"),
+        ([[0.0] * n, [0.0]], "rectangular"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            case(llr)
+    with pytest.raises(ValueError, match=r"code must be one of zoo\.codes"):
+        case.decoder(case.llr, "lte")
+
+
+def test_a_code_that_it_cannot_decode_is_refused(case):
+    for code in CODES:
+        if not takes(case.decoder, code):
+            with pytest.raises(ValueError, match=type(code).__name__):
+                case.decoder(torch.zeros(code.n), code)
+
+
+def test_a_prior_is_used_or_refused(case):
+    prior = torch.where(torch.arange(case.code.k) % 2 == 0, (2 * case.bits - 1) * torch.inf, 0)
+    if "prior" not in case.decoder.features(case.code):
+        with pytest.raises(ValueError, match="does not support prior"):
+            case.decoder.decode(case.llr, case.code, prior=prior)
+        return
+    llr = transmit(case.code, 24, 0.0)[1]
+    wrong = (case.decoder.decode(llr, case.code, prior=prior).logits > 0) != case.bits
+    assert not wrong[:, ::2].any()
+    assert wrong.sum() < ((case(llr) > 0) != case.bits).sum() / 4
+    close(case.decoder.decode(llr, case.code, prior=torch.zeros(case.code.k)).logits, case(llr))
+    with pytest.raises(ValueError, match="prior must broadcast"):
+        case.decoder.decode(llr, case.code, prior=prior[:5])
+
+
+def test_a_crc_stops_it_or_is_refused(case):
+    llr = 8 * (2 * case.code.encode(CRC24A.attach(case.bits[:, :-24])) - 1)
+    if "crc" not in case.decoder.features(case.code):
+        with pytest.raises(ValueError, match="does not support crc"):
+            case.decoder.decode(llr, case.code, crc=CRC24A)
+        return
+    assert case.decoder.decode(llr, case.code, crc=CRC24A).iterations.tolist() == [1] * 24
+    assert case.decoder.decode(8 * case.signs, case.code, crc=CRC24A).iterations.min() == case.decoder.iterations
+
+
+def test_coded_extrinsics_are_given_or_refused(case):
+    if "coded" not in case.decoder.features(case.code):
+        with pytest.raises(ValueError, match="does not support coded"):
+            case.decoder.decode(case.llr, case.code, coded=True)
+        return
+    llr = 4 * case.signs
+    llr[:, ::9] = 0
+    result = case.decoder.decode(llr, case.code, coded=True)
+    assert torch.equal(result.extrinsic.sign(), case.signs)
+    assert torch.equal(result.logits, case(llr))
+
+
+def test_gradients_flow_or_the_call_raises(case):
+    llr = case.llr.clone().requires_grad_()
+    if case.decoder.output_scale == "hard":
+        with pytest.raises(ValueError, match="no gradient"):
+            case(llr)
+        return
+
+    def loss(values):
+        return torch.nn.functional.binary_cross_entropy_with_logits(case(values), case.bits)
+
+    loss(llr).backward()
+    assert llr.grad.isfinite().all()
+    assert loss(case.llr - 0.05 * llr.grad / llr.grad.abs().max()) < loss(case.llr)
+
+
+def test_it_loads_frozen_and_in_eval_mode(case):
+    assert not any(module.training for module in case.decoder.modules())
+    assert not case(case.llr).requires_grad
+
+
+@pytest.mark.parametrize("name", [*zoo.list_models(), *CLASSICAL])
+@pytest.mark.parametrize("option", [{"colour": 1}, {"iterations": 0}, {"precision": "float8"}], ids=str)
+def test_no_load_option_is_ignored(name, option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        zoo.load(name, **option)

@@ -1,0 +1,68 @@
+"""Training data."""
+
+import itertools
+
+import pytest
+import torch
+
+from datamodules import CodedDataModule
+from zoo.codes import LteTurbo
+from zoo.evaluation.simulation import draw
+
+CODES = ["LteTurbo:k=40,rate=1/3", LteTurbo(40, "1/2"), {"type": "LteTurbo", "k": 40, "rate": "2/3"}]
+
+
+def data(**settings):
+    return CodedDataModule(**{"codes": CODES, "ebn0_db": 1.0, "batch_size": 8} | settings)
+
+
+def flat(batch):
+    return torch.cat([group.llr.flatten() for group in batch])
+
+
+def test_a_batch_depends_on_the_seed_the_rank_and_its_number_alone():
+    batch = flat(data().train_batch(5, rank=1))
+    torch.manual_seed(99)
+    assert torch.equal(flat(data().train_batch(5, rank=1)), batch)
+    for other in (data().train_batch(5, rank=0), data().train_batch(1, rank=5), data(seed=1).train_batch(5, rank=1)):
+        assert (flat(other) != batch).all()
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_the_loader_continues_from_its_state_with_any_number_of_workers(workers):
+    module = data(num_workers=workers)
+    module.load_state_dict({"batches_used": 3})
+    for number, batch in enumerate(itertools.islice(module.train_dataloader(), 5), 3):
+        assert torch.equal(flat(batch), flat(data().train_batch(number)))
+
+
+def test_each_code_gets_its_share_and_its_level():
+    batch = data(offsets_db=[0, 1, 2.5], spread_db=(-0.5, 0.5), batch_size=3001).train_batch(0)
+    assert [len(group.bits) for group in batch] == [1001, 1000, 1000]
+    for group, level in zip(batch, [1, 2, 3.5], strict=True):
+        assert (group.ebn0_db.min(), group.ebn0_db.max()) == pytest.approx((level - 0.5, level + 0.5), abs=0.02)
+        mean = (group.llr * (2 * group.code.encode(group.bits) - 1)).mean()
+        assert mean == pytest.approx(4 * float(group.code.rate) * 10 ** (level / 10), rel=0.02)
+
+
+def test_training_validation_test_and_evaluation_never_share_messages():
+    module = data(batch_size=192, eval_blocks=100)
+    validation = list(module.val_dataloader())
+    assert sum(len(batch[0].bits) for batch in validation) == 100
+    batches = module.train_batch(0), validation[0], next(iter(module.test_dataloader()))
+    messages = [*(batch[0].bits for batch in batches), draw(module.codes[0], module.channel, 1.0, 0, 0)[0][:64]]
+    assert len(torch.cat(messages).unique(dim=0)) == 256
+
+
+def test_labels_tell_the_codes_apart():
+    assert data().labels == ["1/3", "1/2", "2/3"]
+    assert data(codes=["Wifi:k=8", "Wifi:k=16"]).labels == ["1/2 k8", "1/2 k16"]
+    assert len(set(data(codes=["Wifi:k=8"] * 2).labels)) == 2
+
+
+@pytest.mark.parametrize(
+    "settings", [{"codes": []}, {"offsets_db": [0]}, {"spread_db": (1, 0)}, {"batch_size": 2}, {"seed": -1}], ids=str
+)
+def test_bad_settings_are_named(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        data(**settings)

@@ -1,0 +1,199 @@
+"""LightningModules and the lightning command."""
+
+import json
+import shutil
+
+import pytest
+import torch
+import wandb
+import yaml
+from lightning import Callback, Trainer
+from lightning.pytorch.loggers import CSVLogger
+
+import zoo
+from datamodules import CodedDataModule
+from lightning_modules import DecoderModule, DistillationModule, ErrorRates, ExportModel, RunLogger
+from lightning_modules.cli import main
+from lightning_modules.optimization import lr_factor
+from tests.custom_network import Dense
+from tests.helpers import ROOT, run
+from zoo.codes import LteTurbo
+from zoo.hub.folder import weights_sha256
+
+CONFIGS = sorted(path.relative_to(ROOT / "configs").with_suffix("") for path in (ROOT / "configs").rglob("*.yaml"))
+SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.batch_size=6", "--data.eval_blocks=2"]
+QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}
+TINY = {
+    "model": {"class_path": "DecoderModule", "init_args": {"architecture": "cne-turbo", "options": {"hidden": 4}}},
+    "data": {
+        "class_path": "CodedDataModule",
+        "init_args": {"codes": ["LteTurbo:k=40,rate=1/3", "LteTurbo:k=40,rate=1/2"], "ebn0_db": 1, "batch_size": 4},
+    },
+    "trainer": {"max_steps": 6, "val_check_interval": 3, "limit_val_batches": 1, "logger": False},
+}
+
+pytestmark = pytest.mark.usefixtures("workdir")
+
+
+@pytest.fixture
+def tiny(workdir):
+    (workdir / "tiny.yaml").write_text(yaml.safe_dump(TINY))
+    return "--config=tiny.yaml"
+
+
+def fit(module, steps, data=None, **settings):
+    trainer = Trainer(max_steps=steps, limit_val_batches=0, **QUIET | settings)
+    trainer.fit(module, data or CodedDataModule([LteTurbo(40)], 2.0, batch_size=32))
+    return trainer
+
+
+@pytest.mark.parametrize("name", CONFIGS, ids=str)
+def test_every_config_runs_from_any_folder_and_leaves_a_model(name):
+    main(["fit", "--config", str(name), *SHORT, "--trainer.logger=false"])
+    assert zoo.load(f"./runs/{name}/model").history[-1]["steps"] == 3
+
+
+@pytest.mark.parametrize("name", [name for name in CONFIGS if "cne" in name.name], ids=str)
+def test_cne_configs_train_at_k_120_on_awgn_and_never_at_rate_5_6(name):
+    data = CodedDataModule(**yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())["data"]["init_args"])
+    assert data.channel == zoo.channels.Awgn()
+    assert all(code.k == 120 and code.rate <= 0.75 for code in data.codes)
+
+
+def test_a_users_network_trains_saves_loads_and_evaluates():
+    network, code = Dense(), LteTurbo(40)
+    before = zoo.evaluate({"net": network}, code, 6).points[6]["net"].ber
+    fit(DecoderModule(start_from=network, lr=3e-2), 150, callbacks=[ExportModel()], default_root_dir="run")
+    counts = zoo.evaluate({"live": network, "loaded": "./run/model"}, code, 6).points[6]
+    assert counts["live"] == counts["loaded"]
+    assert counts["loaded"].ber < 0.1 < 0.4 < before
+    assert zoo.load("./run/model").config == {"n": 132, "k": 40, "gains": [0.25]}
+
+
+def test_distillation_approaches_the_teacher():
+    module = DistillationModule(architecture="cne-turbo", options={"hidden": 8}, lr=1e-2)
+    batch = CodedDataModule([LteTurbo(40)], 2.0, seed=5).train_batch(0)
+    before = module.loss(batch, 0).item()
+    fit(module, 80)
+    assert module.loss(batch, 0).item() < 0.8 * before
+
+
+def test_error_rates_count_exactly():
+    rates = ErrorRates()
+    rates.update(torch.tensor([[1.0, -1, 1], [1, 1, 1]]), torch.tensor([[1, 0, 1], [0, 0, 1]]))
+    rates.update(torch.tensor([[-1.0, 1, 1]]), torch.tensor([[1, 1, 1]]))
+    assert rates.compute() == pytest.approx({"ber": 3 / 9, "bler": 2 / 3, "bit_errors": 3, "block_errors": 2})
+
+
+def test_validation_reports_each_rate(workdir):
+    data = CodedDataModule(["LteTurbo:k=40,rate=1/3", "LteTurbo:k=40,rate=3/4"], 2.0, eval_blocks=100)
+    trainer = Trainer(**QUIET | {"logger": CSVLogger(workdir)})
+    (found,) = trainer.validate(DecoderModule(start_from="cne-turbo-lte"), data, verbose=False)
+    decoder, groups = zoo.load("cne-turbo-lte"), [batch[1] for batch in data.val_dataloader()]
+    wrong = torch.cat([(decoder(group.llr, group.code) > 0) != group.bits for group in groups])
+    assert found["val/ber/20_27"] == pytest.approx(wrong.float().mean())
+    assert found["val/bler/20_27"] == pytest.approx(wrong.any(1).float().mean())
+    assert found["val/ber/1_3"] < found["val/ber"] < found["val/ber/20_27"]
+
+
+def test_frozen_norm_keeps_its_statistics():
+    module = DecoderModule(start_from="cne-turbo-lte", freeze_norm=True)
+    fit(module, 2)
+    assert torch.equal(module.decoder.engine.norm.running_mean, zoo.load("cne-turbo-lte").engine.norm.running_mean)
+    assert weights_sha256(module.decoder) != weights_sha256(zoo.load("cne-turbo-lte"))
+
+
+def test_a_run_starts_from_a_folder_and_loses_no_earlier_model(tiny, workdir):
+    main(["fit", tiny])
+    first = zoo.load("./runs/tiny/model")
+    main(["fit", tiny, "--model.start_from=./runs/tiny/model", "--model.lr=1e-9", "--trainer.max_steps=3"])
+    second = zoo.load("./runs/tiny/model")
+    assert weights_sha256(zoo.load("./runs/tiny/model-v1")) == weights_sha256(first)
+    torch.testing.assert_close(second.head.weight, first.head.weight)
+    assert [record["steps"] for record in second.history] == [6, 3]
+    assert "--model.lr=1e-9" in (workdir / "runs/tiny/model/README.md").read_text()
+
+
+def test_a_resumed_run_ends_as_an_unbroken_one(tiny, workdir):
+    constant = "--model.schedule=constant"
+    main(["fit", tiny, constant, "--trainer.default_root_dir=whole"])
+    main(["fit", tiny, constant, "--trainer.max_steps=3"])
+    main(["fit", tiny, constant, "--ckpt_path=runs/tiny/checkpoints/last.ckpt"])
+    assert weights_sha256(zoo.load("./runs/tiny/model")) == weights_sha256(zoo.load("./whole/model"))
+
+
+def test_a_checkpoint_opens_without_the_folder_that_it_started_from(tiny):
+    main(["fit", tiny, "--trainer.default_root_dir=first"])
+    main(["fit", tiny, "--model.start_from=./first/model"])
+    shutil.rmtree("first")
+    module = DecoderModule.load_from_checkpoint("runs/tiny/checkpoints/last.ckpt")
+    assert weights_sha256(module.decoder) == weights_sha256(zoo.load("./runs/tiny/model"))
+
+
+def test_an_interrupted_run_still_leaves_a_model():
+    class Interrupt(Callback):
+        def on_train_batch_end(self, trainer, *args):
+            if trainer.global_step == 2:
+                raise KeyboardInterrupt
+
+    with pytest.raises(SystemExit):
+        fit(DecoderModule(start_from=Dense()), 10, callbacks=[Interrupt(), ExportModel()], default_root_dir="run")
+    assert zoo.load("./run/model").history[-1]["steps"] == 2
+
+
+@pytest.mark.parametrize("command", ["validate", "test"])
+def test_other_subcommands_report_error_rates(command, capsys):
+    main([command, "--config=cne-turbo-lte", "--data.eval_blocks=4"])
+    assert "/bler/3_4" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "give an architecture"),
+        ({"architecture": "log-map"}, "no weights to train"),
+        ({"architecture": "cne-turbo", "options": {"width": 3}}, "it takes embedding"),
+        ({"architecture": "cne-conv", "start_from": "cne-turbo-lte"}, "is a cne-turbo model"),
+    ],
+)
+def test_bad_module_settings_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        DecoderModule(**settings)
+
+
+def test_schedules():
+    assert [lr_factor("linear", 3, 100, step) for step in (0, 3, 40, 70)] == pytest.approx([0.25, 1, 1, 0.5])
+    assert [lr_factor("cosine", 0, 100, step) for step in (0, 50)] == pytest.approx([1, 0.5])
+
+
+def test_wandb_is_offline_until_someone_logs_in(workdir, monkeypatch):
+    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("WANDB_BASE_URL", "http://127.0.0.1:9")
+    monkeypatch.setenv("NETRC", str(workdir / "netrc"))
+    assert RunLogger()._offline
+    (workdir / "netrc").write_text("machine 127.0.0.1:9 login user password local")
+    assert not RunLogger()._offline
+
+
+def test_a_run_logs_each_rate_to_wandb(workdir):
+    main(["fit", "--config=cne-turbo-lte", *SHORT, "--trainer.log_every_n_steps=1"])
+    wandb.finish()
+    wandb.teardown()
+    (log,) = workdir.glob("runs/cne-turbo-lte/wandb/offline-run-*/run-*.wandb")
+    for key in (b"train/loss", b"val/ber/1_3", b"val/bler/3_4", b"offsets_db"):
+        assert key in log.read_bytes()
+
+
+@pytest.mark.slow
+def test_two_ranks_train_and_count_as_one_does(tiny, workdir):
+    two = ["--trainer.strategy=ddp", "--trainer.devices=2", "--trainer.accelerator=cpu"]
+    run("lightning", "fit", tiny, *two)
+    tables = []
+    for ranks in ([], two):
+        logger = json.dumps({"class_path": "CSVLogger", "init_args": {"save_dir": f"log{len(ranks)}"}})
+        settings = ["--model.start_from=./runs/tiny/model", "--data.eval_blocks=300", f"--trainer.logger={logger}"]
+        run("lightning", "test", tiny, *settings, *ranks)
+        tables.append(next(workdir.glob(f"log{len(ranks)}/**/metrics.csv")).read_text())
+    assert "test/bit_errors/1_2" in tables[0]
+    assert tables[0] == tables[1]

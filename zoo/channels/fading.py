@@ -1,0 +1,54 @@
+"""Flat Rayleigh fading, and the demappers of all fading channels."""
+
+from typing import Literal, TypeAlias
+
+import torch
+from torch import Tensor
+
+from zoo.channels.base import Channel
+from zoo.channels.modulation import Modulation, ModulationName, complex_normal
+from zoo.inputs import as_choice
+
+DemapperName: TypeAlias = Literal["weighted", "distance"]
+
+MIN_GAIN = 1e-12
+
+
+class FadingChannel(Channel):
+    """A channel whose equalised symbols differ in quality, which the demapper may or may not take into account."""
+
+    def _set_receiver(self, modulation: str, demapper: str) -> dict[str, str]:
+        """Check and keep the two settings, and return them."""
+        self._modulation = Modulation(modulation)
+        self.bits_per_symbol = self._modulation.bits
+        self.demapper = as_choice(demapper, "demapper", ("weighted", "distance"))
+        return {"modulation": self._modulation.name, "demapper": self.demapper}
+
+    def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        symbols, sinr = self._equalized(bits, n0, generator)
+        weighted = self.demapper == "weighted"
+        llr = self._modulation.llr(symbols, sinr) if weighted else self._modulation.distance_difference(symbols)
+        return llr[:, : bits.shape[1]]
+
+    def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
+        """Return the ``[blocks, symbols]`` unbiased estimates of the symbols, and the linear SINR of each."""
+        raise NotImplementedError
+
+
+class Rayleigh(FadingChannel):
+    """An independent complex Gaussian gain of unit power on each symbol, known to the receiver.
+
+    Args:
+        modulation: The Gray-labelled constellation.
+        demapper: ``"weighted"`` gives exact LLRs. ``"distance"`` gives bare differences of squared distances after
+            equalisation, which ignore how deep each fade was.
+    """
+
+    def __init__(self, modulation: ModulationName = "bpsk", demapper: DemapperName = "weighted") -> None:
+        self._freeze(**self._set_receiver(modulation, demapper))
+
+    def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
+        symbols = self._modulation.modulate(bits, 1, generator)
+        gain, noise = complex_normal((2, *symbols.shape), bits, generator)
+        power = gain.abs().square().clamp(min=MIN_GAIN)
+        return symbols + n0.sqrt() * noise * gain.conj() / power, power / n0

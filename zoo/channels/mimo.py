@@ -1,0 +1,71 @@
+"""The 4×4 MIMO-OFDM link on which the CNE paper tests its decoders."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from zoo.channels.fading import MIN_GAIN, DemapperName, FadingChannel
+from zoo.channels.modulation import ModulationName, complex_normal
+from zoo.inputs import as_choice, as_int
+
+_ANTENNAS, _SUBCARRIERS = 4, 64
+# The orthogonal mapping matrix of 802.11n's long training fields.
+_PILOTS = ((1, -1, 1, 1), (1, 1, -1, 1), (1, 1, 1, -1), (-1, 1, 1, 1))
+
+
+class MimoOfdm(FadingChannel):
+    """Four streams into four antennas over 64 subcarriers, with Rayleigh taps of equal power and MMSE detection.
+
+    Each block meets one draw of the channel. Its symbols fill the streams, then the subcarriers, then further OFDM
+    symbols, with no interleaver. A symbol's received energy, summed over the antennas, is 1 on average. Pilots
+    and the cyclic prefix do not count towards Eb.
+
+    Args:
+        modulation: The Gray-labelled constellation.
+        csi: ``"ls"`` estimates each subcarrier by least squares from four pilot symbols; ``"perfect"`` knows it.
+        demapper: ``"weighted"`` scales each stream's LLRs by its SINR after detection, as a real receiver does.
+            ``"distance"`` is the paper's: bare differences of squared distances.
+        taps: Channel taps, one sample apart.
+    """
+
+    def __init__(
+        self,
+        modulation: ModulationName = "16qam",
+        csi: Literal["ls", "perfect"] = "ls",
+        demapper: DemapperName = "weighted",
+        taps: int = 3,
+    ) -> None:
+        self.csi = as_choice(csi, "csi", ("ls", "perfect"))
+        self.taps = as_int(taps, "taps", 1, _SUBCARRIERS)
+        self._freeze(**self._set_receiver(modulation, demapper), csi=self.csi, taps=self.taps)
+
+    def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
+        sent = self._modulation.modulate(bits, _ANTENNAS, generator).unflatten(1, (-1, _ANTENNAS, 1))
+        uses, n0 = sent.shape[1], n0[..., None, None].double()
+        channel = self._frequency_response(min(uses, _SUBCARRIERS), bits, generator)
+        # Drawn with perfect knowledge too, so that both kinds of receiver see the same data noise.
+        pilot_noise = n0.sqrt() * complex_normal(channel.shape, bits, generator)
+        noise = n0.sqrt() * complex_normal(sent.shape, bits, generator)
+        known = channel + pilot_noise @ channel.new_tensor(_PILOTS).T / _ANTENNAS if self.csi == "ls" else channel
+        detector, sinr = mmse_detector(known, n0)
+        if self.csi == "ls":
+            sinr = sinr / 2  # The estimate's error, N0 / 4 on each of four streams, doubles the noise.
+        subcarrier = torch.arange(uses, device=bits.device) % _SUBCARRIERS
+        estimates = detector[:, subcarrier] @ (channel[:, subcarrier] @ sent.to(channel.dtype) + noise)
+        return estimates.flatten(1).to(torch.complex64), sinr[:, subcarrier].flatten(1).float()
+
+    def _frequency_response(self, subcarriers: int, bits: Tensor, generator: torch.Generator | None) -> Tensor:
+        """Return ``[blocks, subcarriers, antennas, streams]``, in the double precision that inverting it needs."""
+        taps = complex_normal((len(bits), self.taps, _ANTENNAS, _ANTENNAS), bits, generator).to(torch.complex128)
+        return torch.fft.fft(taps, _SUBCARRIERS, dim=1)[:, :subcarriers] / math.sqrt(self.taps * _ANTENNAS)
+
+
+def mmse_detector(channel: Tensor, n0: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the unbiased MMSE filter of ``[..., antennas, streams]`` channels, and each stream's SINR behind it."""
+    identity = torch.eye(channel.shape[-1], device=channel.device)
+    inverse = torch.linalg.inv(channel.mH @ channel + n0 * identity)
+    error = (n0 * inverse).diagonal(0, -2, -1).real
+    gain = (1 - error).clamp(min=MIN_GAIN)
+    return inverse @ channel.mH / gain[..., None], gain / error

@@ -1,0 +1,106 @@
+"""Convolutional codes, and the one of IEEE 802.11."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from torch import Tensor
+
+from zoo.codes.base import Code
+from zoo.codes.trellis import Trellis, as_pattern, as_taps
+from zoo.inputs import as_flag, as_int, as_rate
+
+WIFI_GENERATORS = ("133", "171")
+WIFI_TRELLIS = Trellis(tuple(int(taps, 8) for taps in WIFI_GENERATORS))
+WIFI_PATTERNS = {"1/2": "11", "2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
+
+_MAX_OUTPUTS = 6
+
+
+class Convolutional(Code):
+    """A rate-1/m convolutional code that starts in state zero, with optional puncturing.
+
+    The mother word gives, step by step, one bit for each generator in order.
+
+    Args:
+        k: Message bits.
+        generators: Octal strings. The most significant bit of the longest one taps the current input.
+        pattern: A keep-mask such as ``"1110"``, repeated over the mother word, tail included. A last incomplete
+            period uses its start.
+        terminated: Append the tail that returns the encoder to state zero.
+        feedback: The octal taps of a recursive encoder. A generator equal to it gives the systematic bit.
+
+    Example:
+        >>> Convolutional(1, ("7", "5")).encode([1]).int().tolist()
+        [1, 1, 1, 0, 1, 1]
+    """
+
+    def __init__(
+        self,
+        k: int,
+        generators: Sequence[str],
+        pattern: str | None = None,
+        terminated: bool = True,
+        feedback: str | None = None,
+    ) -> None:
+        if (
+            isinstance(generators, str)
+            or not isinstance(generators, Sequence)
+            or not 0 < len(generators) <= _MAX_OUTPUTS
+        ):
+            raise ValueError(
+                f"generators must be 1 to {_MAX_OUTPUTS} octal strings, like ('7', '5'); got {generators!r}"
+            )
+        taps = tuple(as_taps(generator, "generators") for generator in generators)
+        trellis = Trellis(taps, 0 if feedback is None else as_taps(feedback, "feedback"))
+        self._set_shape(k, trellis, None if pattern is None else as_pattern(pattern, len(taps)), terminated)
+        self._freeze(
+            k=self.k,
+            generators=tuple(f"{each:o}" for each in taps),
+            pattern=self.pattern,
+            terminated=self.terminated,
+            feedback=f"{trellis.feedback:o}" if trellis.feedback else None,
+        )
+
+    def _set_shape(self, k: int, trellis: Trellis, pattern: str | None, terminated: bool) -> None:
+        self.k, self.trellis, self.pattern = as_int(k, "k", 1), trellis, pattern
+        self.terminated = as_flag(terminated, "terminated")
+        self.steps = self.k + trellis.memory * self.terminated
+        self.mother_length = self.steps * len(trellis.generators)
+        kept = pattern or "1"
+        periods, rest = divmod(self.mother_length, len(kept))
+        self.n = periods * kept.count("1") + kept[:rest].count("1")
+        if not self.n:
+            raise ValueError(f"pattern={pattern!r} keeps none of the {self.mother_length} coded bits of k={self.k}")
+
+    def split(self, mother: Tensor) -> Tensor:
+        """Map ``[..., mother_length]`` values to ``[..., steps, generators]``."""
+        return mother.unflatten(-1, (self.steps, len(self.trellis.generators)))
+
+    def _build_index(self) -> np.ndarray:
+        return np.flatnonzero(np.resize([bit == "1" for bit in self.pattern or "1"], self.mother_length))
+
+    def _encode_mother(self, bits: Tensor) -> Tensor:
+        return self.trellis.encode(bits, self.terminated)[..., 1:].flatten(1)
+
+
+class Wifi(Convolutional):
+    """The 64-state code of IEEE 802.11: ``k`` bits and six zero tail bits, punctured to a nominal rate.
+
+    ``code.rate`` is the true rate ``k / n``, a little under the nominal one.
+
+    Example:
+        >>> Wifi(64).n, Wifi(120, rate="3/4").n
+        (140, 168)
+    """
+
+    def __init__(self, k: int, rate: str | Fraction = "1/2") -> None:
+        self.nominal_rate = as_rate(rate)
+        if str(self.nominal_rate) not in WIFI_PATTERNS:
+            raise ValueError(f"802.11 has the rates {', '.join(WIFI_PATTERNS)}; got {rate!r}")
+        self._set_shape(k, WIFI_TRELLIS, WIFI_PATTERNS[self.label], terminated=True)
+        self._freeze(k=self.k, rate=self.label)
+
+    @property
+    def label(self) -> str:
+        return str(self.nominal_rate)

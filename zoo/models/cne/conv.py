@@ -1,0 +1,147 @@
+"""The CNE as a decoder of the 802.11 convolutional code."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import torch
+from torch import Tensor, nn
+
+from zoo.codes import Code, Convolutional
+from zoo.codes.convolutional import WIFI_TRELLIS
+from zoo.decoders.base import Decoder, informed
+from zoo.decoders.scale import normalize
+from zoo.inputs import as_choice, as_float, saturate
+from zoo.models.cne.engine import Engine
+from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, write_trellis
+
+# A longer frame is decoded in windows of this many steps, each of which is trusted only beyond the margin.
+_WINDOW, _MARGIN = 2048, 192
+_MASS_FLOOR = 1e-9
+# Rounding noise of Adam's size destroys the written weights in a hundred steps, so they get this share of the rate.
+_TRELLIS_LR_SHARE = 3e-5
+
+
+def window_cuts(steps: int) -> list[int]:
+    """Return where a long frame's output passes from one window to the next, with both ends."""
+    starts = [*range(0, steps - _WINDOW, _WINDOW - 2 * _MARGIN), steps - _WINDOW]
+    return [0, *(start + _MARGIN for start in starts[1:]), steps]
+
+
+class CneConv(Decoder):
+    """One network for the terminated 802.11 code at any length and rate, with LLRs at any scale.
+
+    Args:
+        embedding: The width of the LLR and puncture embeddings.
+        hidden: LSTM units in each direction.
+        layers: LSTM layers.
+        gate: Whether the puncture embedding gates the input.
+        clip: The largest normalised LLR magnitude that the network is shown.
+        init: ``"trellis"`` writes the code into the LSTM, and adds to the linear head the log-ratio of the mass on
+            branches of 1 and of 0. ``"random"`` is the paper's.
+    """
+
+    scale_free = True
+    _chunk_bits = 1 << 14
+    branch_masks: Tensor
+
+    def __init__(
+        self,
+        embedding: int = 8,
+        hidden: int = 136,
+        layers: int = 2,
+        gate: bool = True,
+        clip: float = 40.0,
+        init: Literal["trellis", "random"] = "trellis",
+    ) -> None:
+        super().__init__()
+        self.clip = as_float(clip, "clip", positive=True)
+        self.written = as_choice(init, "init", ("trellis", "random")) == "trellis"
+        self.engine = Engine(embedding, hidden, layers, gate)
+        self.head = nn.Linear(2 * hidden, 1)
+        if self.written:
+            if layers != 2 or embedding < 2 or hidden < hidden_needed(WIFI_TRELLIS):
+                raise ValueError(
+                    f"init='trellis' needs layers=2, embedding>=2 and hidden>={hidden_needed(WIFI_TRELLIS)}, "
+                    f"got {layers}, {embedding} and {hidden}; other sizes need init='random'"
+                )
+            self._write_trellis()
+
+    def check_code(self, code: Code) -> None:
+        if not (isinstance(code, Convolutional) and code.trellis == WIFI_TRELLIS and code.terminated):
+            raise ValueError(f"CneConv decodes the terminated 802.11 code, zoo.codes.Wifi; got {code}")
+
+    def macs_per_bit(self) -> int:
+        """Count the multiply-accumulates of the weight matrices for each trellis step."""
+        return self.engine.macs_per_step() + self.head.weight.numel()
+
+    def estimate(self, llr: Tensor, code: Code) -> Tensor:
+        return self._network(self._observe(llr, code))[:, : code.k] * informed(llr)
+
+    def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
+        """Run all rates as one batch, which batch norm and speed both need, if they share a block size."""
+        k = groups[0][1].k
+        if any(code.k != k for _, code in groups):
+            return super().decode_groups(groups)
+        logits = self._network(torch.cat([self._observe(saturate(llr), code) for llr, code in groups]))
+        return list(logits[:, :k].split([len(llr) for llr, _ in groups]))
+
+    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
+        if not self.written:
+            return super().parameter_groups(lr)
+        delicate = {name for name, _ in self.named_parameters() if name.endswith(("_l0", "_l1_reverse"))}
+        return [
+            {"params": [weight for name, weight in self.named_parameters() if (name in delicate) == chosen], "lr": rate}
+            for chosen, rate in ((False, lr), (True, lr * _TRELLIS_LR_SHARE))
+        ]
+
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        if self.written:
+            self.engine.norm.eval()  # Batch statistics would rescale the LLRs under the written weights.
+        return self
+
+    @torch.no_grad()
+    def _write_trellis(self) -> None:
+        engine = self.engine
+        write_trellis(engine.lstm, WIFI_TRELLIS)
+        # The first two features pass the LLRs through a half-open gate and the unit statistics of batch norm.
+        engine.embed.weight[:2] = torch.eye(2) * (1 if engine.gate is None else 2)
+        zeroed = [engine.embed.bias[:2], self.head.weight, self.head.bias]
+        for weight in zeroed if engine.gate is None else [*zeroed, engine.gate.weight[:2], engine.gate.bias[:2]]:
+            weight.zero_()
+        engine.norm.eval()
+        self.gain = nn.Parameter(torch.ones(()))
+        self.register_buffer("branch_masks", nn.functional.one_hot(branch_bits(WIFI_TRELLIS)).float(), persistent=False)
+
+    def _observe(self, llr: Tensor, code: Code) -> Tensor:
+        """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 4]``: two scaled LLRs a step, and their mask."""
+        self.check_code(code)
+        assert isinstance(code, Convolutional)
+        values = code.split(normalize(code.combine(llr), code).clamp(-self.clip, self.clip) / INPUT_UNIT)
+        return torch.cat([values, code.split(code.mask.to(values)).expand_as(values)], -1)
+
+    def _network(self, observed: Tensor) -> Tensor:
+        """Map ``[blocks, steps, 4]`` to ``[blocks, steps]`` logits, in bounded memory."""
+        blocks, steps, _ = observed.shape
+        if steps <= _WINDOW:
+            return self._window(observed)
+        cuts = window_cuts(steps)
+        starts = [0, *(cut - _MARGIN for cut in cuts[1:-1])]
+        windows = torch.cat([observed[:, start : start + _WINDOW] for start in starts])
+        logits = torch.cat([self._window(part) for part in windows.split(self._chunk_bits // _WINDOW)]).split(blocks)
+        return torch.cat([logits[i][:, cuts[i] - start : cuts[i + 1] - start] for i, start in enumerate(starts)], 1)
+
+    def _window(self, observed: Tensor) -> Tensor:
+        device = observed.device.type
+        # The written weights need float32.
+        with torch.autocast(
+            device, torch.get_autocast_dtype(device), torch.is_autocast_enabled(device) and not self.written
+        ):
+            features = self.engine(*observed.split(2, -1))
+        with torch.autocast(device, enabled=False):
+            logits = self.head(features)[..., 0]
+            if not self.written:
+                return logits
+            masses = features.narrow(-1, self.engine.lstm.hidden_size, len(self.branch_masks)).relu()
+            zeros, ones = (masses @ self.branch_masks + _MASS_FLOOR).log().unbind(-1)
+            return logits + self.gain * (ones - zeros)
