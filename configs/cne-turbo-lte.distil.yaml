@@ -25,5 +25,5 @@ data:
     batch_size: 96
     seed: 2
 trainer:
-  max_steps: 32000
-  val_check_interval: 4000
+  max_steps: 22000
+  val_check_interval: 2000

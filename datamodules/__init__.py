@@ -1,5 +1,16 @@
 """Training batches, made on the fly from the zoo's codes and channels."""
 
 from datamodules.coded import Batch, CodedDataModule, Group
+from datamodules.extrinsic import ExtrinsicDataModule, ExtrinsicPairs
+from datamodules.messages import MessageBatch, MessageDataModule, Phase
 
-__all__ = ["Batch", "CodedDataModule", "Group"]
+__all__ = [
+    "Batch",
+    "CodedDataModule",
+    "ExtrinsicDataModule",
+    "ExtrinsicPairs",
+    "Group",
+    "MessageBatch",
+    "MessageDataModule",
+    "Phase",
+]

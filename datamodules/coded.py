@@ -1,6 +1,7 @@
 """Random messages, encoded at several rates and sent through a channel."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import torch
@@ -33,7 +34,8 @@ class CodedDataModule(NumberedDataModule):
         offsets_db: What each code adds to it. ``zoo calibrate`` finds offsets that balance the BER.
         spread_db: Each training block adds a further uniform draw from this range.
         channel: The channel, as an object or in the same form.
-        batch_size: Blocks in a training batch on each rank, shared evenly among the codes.
+        batch_size: Blocks in a training batch on each rank.
+        shares: The proportions in which the codes share them, by default evenly. Each code weighs the same in the loss.
         eval_blocks: Blocks of each code in validation, test and prediction.
         seed: The seed of all data.
         num_workers: Loader processes. They change no batch.
@@ -47,6 +49,7 @@ class CodedDataModule(NumberedDataModule):
         spread_db: tuple[float, float] = (0.0, 0.0),
         channel: Any = "Awgn",
         batch_size: int = 128,
+        shares: Sequence[int] | None = None,
         eval_blocks: int = 1024,
         seed: int = 0,
         num_workers: int = 0,
@@ -64,6 +67,9 @@ class CodedDataModule(NumberedDataModule):
             raise ValueError(f"spread_db must be [low, high], got {spread_db!r}")
         self.channel = Channel.of(channel)
         self.batch_size = as_int(batch_size, "batch_size", len(codes))
+        self.shares = [as_int(share, "shares", 1) for share in ([1] * len(codes) if shares is None else shares)]
+        if len(self.shares) != len(codes):
+            raise ValueError(f"shares needs one value for each of the {len(codes)} codes, got {len(self.shares)}")
 
     @property
     def labels(self) -> list[str]:
@@ -80,12 +86,20 @@ class CodedDataModule(NumberedDataModule):
             "spread_db": list(self.spread_db),
             "channel": self.channel.to_spec(),
             "batch_size": self.batch_size,
+            "shares": self.shares,
             "seed": self.seed,
         }
 
     def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
-        share, extra = divmod(self.batch_size, len(self.codes))
-        return [self._group(i, share + (i < extra), self.spread_db, generator) for i in range(len(self.codes))]
+        return [self._group(i, blocks, self.spread_db, generator) for i, blocks in enumerate(self._blocks)]
+
+    @cached_property
+    def _blocks(self) -> list[int]:
+        """Deal the blocks one at a time to the code that has the fewest for its share, so that none has none."""
+        blocks = [0] * len(self.codes)
+        for _ in range(self.batch_size):
+            blocks[min(range(len(blocks)), key=lambda i: blocks[i] / self.shares[i])] += 1
+        return blocks
 
     def _draw_fixed(self, blocks: int, generator: torch.Generator) -> Batch:
         return [self._group(i, blocks, (0.0, 0.0), generator) for i in range(len(self.codes))]

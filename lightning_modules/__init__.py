@@ -1,9 +1,26 @@
 """LightningModules, metrics, callbacks and the ``lightning`` command."""
 
+from lightning_modules.autoencoder import AutoencoderModule
 from lightning_modules.cne import AnchoredTuningModule, DistillationModule
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.export import ExportModel
 from lightning_modules.logger import RunLogger
 from lightning_modules.metrics import ErrorRates
+from lightning_modules.neuron import NeuronModule
+from lightning_modules.tinyturbo import TinyTurboModule
+from lightning_modules.warm_start import CodeSearchModule, ExactDistillationModule, ImitationModule
 
-__all__ = ["AnchoredTuningModule", "DecoderModule", "DistillationModule", "ErrorRates", "ExportModel", "RunLogger"]
+__all__ = [
+    "AnchoredTuningModule",
+    "AutoencoderModule",
+    "CodeSearchModule",
+    "DecoderModule",
+    "DistillationModule",
+    "ErrorRates",
+    "ExactDistillationModule",
+    "ExportModel",
+    "ImitationModule",
+    "NeuronModule",
+    "RunLogger",
+    "TinyTurboModule",
+]

@@ -36,6 +36,7 @@ def main(args: list[str] | None = None) -> None:
             "LightningCLI's args parameter",
             "module.s. in eval mode",
             "LeafSpec",
+            "ModelCheckpoint with manual optimization",
         ):
             warnings.filterwarnings("ignore", f".*{expected}")
         keep_freed_memory()
@@ -43,7 +44,7 @@ def main(args: list[str] | None = None) -> None:
         configs = [find_config(name) for name in known.config]
         # Configs come first, so that an option on the command line beats them wherever it stands.
         arguments = [*rest[:1], *(f"--config={path}" for path in configs), *rest[1:]]
-        _Cli(arguments, shlex.join(["lightning", *given]), _run_name(configs))
+        _Cli(arguments, _unbroken_command(given), _run_name(configs))
 
 
 def find_config(name: str) -> Path:
@@ -54,6 +55,13 @@ def find_config(name: str) -> Path:
             return candidate
     names = sorted(file.relative_to(shipped).with_suffix("").as_posix() for file in shipped.rglob("*.yaml"))
     raise ValueError(f"there is no config file {name}; the shipped configs are {', '.join(names)}")
+
+
+def _unbroken_command(given: list[str]) -> str:
+    """Return the command for a model's history, without a checkpoint: a resumed run ends as an unbroken one."""
+    resuming = argparse.ArgumentParser("lightning", add_help=False, allow_abbrev=False)
+    resuming.add_argument("--ckpt_path")
+    return shlex.join(["lightning", *resuming.parse_known_args(given)[1]])
 
 
 def _run_name(configs: list[Path]) -> str:

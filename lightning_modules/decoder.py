@@ -1,6 +1,6 @@
 """The LightningModule that trains any decoder."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
@@ -9,6 +9,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from datamodules import Batch, CodedDataModule
 from lightning_modules.base import ZooModule
 from lightning_modules.optimization import OPTIMIZERS, OptimizerName, make_optimizer
+from zoo.decoders.base import Decoder
 from zoo.hub.loading import load_spec
 from zoo.inputs import as_choice, as_flag, as_float
 
@@ -23,7 +24,7 @@ class DecoderModule(ZooModule):
         freeze_norm: Keep batch norm on its stored statistics, as at inference.
     """
 
-    _data_class = CodedDataModule
+    _data_class: ClassVar[type[CodedDataModule]] = CodedDataModule
 
     def __init__(
         self,
@@ -36,7 +37,7 @@ class DecoderModule(ZooModule):
     ) -> None:
         super().__init__(**kwargs)
         # In a tuple, so that the teacher's weights are neither trained nor saved.
-        self._teachers = () if teacher is None else (load_spec(teacher),)
+        self._teachers: tuple[Decoder, ...] = () if teacher is None else (load_spec(teacher),)
         self.settings |= {
             "teacher": teacher,
             "optimizer": as_choice(optimizer, "optimizer", OPTIMIZERS),

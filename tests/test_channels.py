@@ -6,9 +6,10 @@ import pytest
 import torch
 from scipy import integrate, stats
 
-from zoo.channels import Awgn, MimoOfdm, Rayleigh
+from zoo.channels import Awgn, Bursty, Channel, MimoOfdm, Multipath, Rayleigh, StudentT
 from zoo.channels.mimo import mmse_detector
 from zoo.channels.modulation import Modulation
+from zoo.channels.multipath import PROFILES
 
 CHANNELS = [
     *(Awgn(name) for name in ("bpsk", "qpsk", "16qam", "64qam")),
@@ -17,6 +18,12 @@ CHANNELS = [
     Rayleigh("64qam", "distance"),
     MimoOfdm(),
     MimoOfdm("qpsk", "perfect", "distance"),
+    Bursty(0.1),
+    Bursty(0.1, 0.5, "exact"),
+    StudentT(),
+    StudentT(2.5, "exact"),
+    Multipath(),
+    Multipath("ETU", "qpsk", "awgn"),
 ]
 # Gray QAM's bit error rate is a sum of weight * Q(multiple * sqrt(c * Eb/N0)); see Cho and Yoon, IEEE TCOM 50(7).
 GRAY = {
@@ -65,6 +72,37 @@ def test_mimo_error_rate():
     assert raw_ber(MimoOfdm("qpsk", "perfect"), 8, blocks=20_000, n=16) == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.parametrize("llr", ["gaussian", "exact"])
+def test_error_rates_in_impulsive_noise(llr):
+    variance = 1 / (2 * 10**0.4)
+    bursty = 0.95 * stats.norm.sf(variance**-0.5) + 0.05 * stats.norm.sf((variance + 9) ** -0.5)
+    assert raw_ber(Bursty(3, 0.05, llr), 4) == pytest.approx(bursty, rel=0.03)
+    assert raw_ber(StudentT(3.5, llr), 4) == pytest.approx(stats.t.sf((variance * 1.5 / 3.5) ** -0.5, 3.5), rel=0.03)
+
+
+@pytest.mark.parametrize("demapper", ["weighted", "awgn", "distance"])
+@pytest.mark.parametrize("profile", PROFILES)
+def test_each_subcarrier_of_a_multipath_profile_fades_as_rayleigh(profile, demapper):
+    expected = (1 - math.sqrt(10 / 11)) / 2
+    assert raw_ber(Multipath(profile, demapper=demapper), 10, blocks=40_000, n=8) == pytest.approx(expected, rel=0.06)
+
+
+@pytest.mark.parametrize(("profile", "spread_ns"), [("EPA", 43), ("EVA", 357), ("ETU", 991)])
+def test_multipath_profiles_have_the_standards_delay_spread(profile, spread_ns):
+    # Neighbouring subcarriers correlate by 1 - (2π spacing spread)² / 2.
+    gains = Multipath(profile)._frequency_response(2, torch.zeros(50_000, 1), None).to(torch.complex128)
+    correlation = torch.corrcoef(gains.T)[0, 1].abs()
+    assert (2 * (1 - correlation)).sqrt() / (2 * math.pi * 15e-6) == pytest.approx(spread_ns, rel=0.02)
+
+
+def test_the_awgn_demapper_takes_the_mmse_output_at_face_value():
+    # It is the exact LLR over |h|² + N0, which is 4 / N0 once the noise is gone.
+    exact, bare = (send(Multipath(demapper=name), 0, blocks=20)[1] for name in ("weighted", "awgn"))
+    assert torch.equal(exact > 0, bare > 0)
+    assert (bare / exact).max() <= 1
+    assert send(Multipath(demapper="awgn"), 60, blocks=20)[1].abs().median() == pytest.approx(4e6, rel=0.01)
+
+
 def test_least_squares_estimates_cost_about_3_db():
     estimated = raw_ber(MimoOfdm(), 20, blocks=8000, n=64)
     known = (raw_ber(MimoOfdm(csi="perfect"), ebn0_db, blocks=8000, n=64) for ebn0_db in (17.6, 16.4))
@@ -81,7 +119,17 @@ def test_mmse_filter_is_unbiased_and_knows_its_sinr():
 
 
 @pytest.mark.parametrize(
-    "channel", [*CHANNELS[:6], MimoOfdm(csi="perfect"), MimoOfdm("qpsk", "perfect"), MimoOfdm()], ids=repr
+    "channel",
+    [
+        *CHANNELS[:6],
+        Bursty(llr="exact"),
+        StudentT(llr="exact"),
+        Multipath("ETU", "16qam"),
+        MimoOfdm(csi="perfect"),
+        MimoOfdm("qpsk", "perfect"),
+        MimoOfdm(),
+    ],
+    ids=repr,
 )
 def test_weighted_llrs_predict_their_own_error_rate(channel):
     bits, llr = send(channel, 14 if channel == MimoOfdm() else 4)
@@ -114,6 +162,7 @@ def test_any_length_level_and_leading_axes(channel, n):
     assert llr.dtype == torch.float32
     assert torch.equal(llr > 0, bits.bool())
     assert channel(bits, ebn0_db=-100, rate="1/2").isfinite().all()
+    assert Channel.of(channel.to_spec()) == channel
     assert channel(bits[:0], ebn0_db=0, rate="1/2").shape == (0, 3, n)
 
 
@@ -121,6 +170,10 @@ def test_any_length_level_and_leading_axes(channel, n):
     ("call", "message"),
     [
         (lambda: Awgn("8psk"), "modulation must be one of 'bpsk'"),
+        (lambda: StudentT(2), "dof must be above 2"),
+        (lambda: Bursty(probability=1), "probability must lie between"),
+        (lambda: Multipath("TDL"), "profile must be one of 'EPA'"),
+        (lambda: Rayleigh(demapper="awgn"), "demapper must be one of"),
         (lambda: MimoOfdm(csi="blind"), "csi must be one of"),
         (lambda: Awgn()([1, -1], ebn0_db=0, rate="1/2"), "sent must be 0 or 1"),
         (lambda: Awgn()([1, 0], ebn0_db=math.nan, rate="1/2"), "ebn0_db must be"),

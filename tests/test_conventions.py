@@ -8,12 +8,17 @@ import torch
 
 import zoo
 from tests.helpers import transmit
-from zoo.codes import CRC24A, Code, LteTurbo, Wifi
+from zoo.codes import CRC24A, Code, LteTurbo, Polar, Turbo, TurboPolar, Wifi
+from zoo.decoders.map import LogMap
 from zoo.hub.loading import load_spec
 from zoo.hub.registry import CLASSICAL
+from zoo.models import PolarNeuron
+from zoo.models.autoencoder.base import Autoencoder
 
 SPECS = [*zoo.list_models(), *CLASSICAL, "log-map:normalize=true", "max-log-map:scale=0.7", "viterbi:traceback=30"]
+SPECS += ["scan:scale=correlation"]
 CODES = [LteTurbo(40, rate="1/2"), LteTurbo(48, n=200, rv=2, fillers=3), Wifi(41, "2/3")]
+CODES += [Turbo(40, ["5"], "7"), Polar(32, 64), Polar(32, 64, systematic=False), TurboPolar(64)]
 
 
 class Case(NamedTuple):
@@ -27,7 +32,8 @@ class Case(NamedTuple):
 
     @property
     def signs(self):
-        return 2 * self.code.encode(self.bits) - 1
+        sent = self.code.encode(self.bits)
+        return 2 * sent - 1 if self.code.binary else sent
 
     def recovers(self, llr):
         logits = self(llr)
@@ -44,7 +50,7 @@ def takes(decoder, code):
 
 def pairs(spec):
     decoder = load_spec(spec)
-    codes = [code for code in CODES if takes(decoder, code)]
+    codes = [decoder.code] if hasattr(decoder, "code") else [code for code in CODES if takes(decoder, code)]
     assert codes, f"add a code that {spec} decodes to CODES"
     return [pytest.param((decoder, code), id=f"{spec}-{code.to_spec()}") for code in codes]
 
@@ -90,7 +96,7 @@ def test_any_container_and_real_dtype_gives_the_same(case):
 
 
 def test_integers_are_widened_before_arithmetic(case):
-    assert case.recovers(torch.where(case.signs > 0, 127, -128).to(torch.int8))
+    assert case.recovers((128 * case.signs / case.signs.abs().max()).clamp(max=127).to(torch.int8))
 
 
 def test_leading_axes_are_kept(case):
@@ -118,10 +124,13 @@ def test_decisions_do_not_depend_on_scale_unless_the_decoder_says_so(case, facto
     if case.decoder.scale_free:
         assert torch.equal(scaled > 0, case(case.llr) > 0)
     else:
-        assert case.decoder.config["normalize"] is False
+        assert isinstance(case.decoder, LogMap | PolarNeuron | Autoencoder)
 
 
 def test_infinity_means_certain(case):
+    if not case.code.binary:  # A real symbol is never certain; a huge value is only kept from doing harm.
+        assert case(case.signs * torch.inf).isfinite().all()
+        return
     assert case.recovers(case.signs * torch.inf)
     errors = ((case(case.llr) > 0) != case.bits).sum()
     for huge in (torch.inf, 1e9):
@@ -196,7 +205,7 @@ def test_a_prior_is_used_or_refused(case):
 
 
 def test_a_crc_stops_it_or_is_refused(case):
-    llr = 8 * (2 * case.code.encode(CRC24A.attach(case.bits[:, :-24])) - 1)
+    llr = 8 * case._replace(bits=CRC24A.attach(case.bits[:, :-24])).signs
     if "crc" not in case.decoder.features(case.code):
         with pytest.raises(ValueError, match="does not support crc"):
             case.decoder.decode(llr, case.code, crc=CRC24A)
@@ -238,7 +247,9 @@ def test_it_loads_frozen_and_in_eval_mode(case):
 
 
 @pytest.mark.parametrize("name", [*zoo.list_models(), *CLASSICAL])
-@pytest.mark.parametrize("option", [{"colour": 1}, {"iterations": 0}, {"precision": "float8"}], ids=str)
+@pytest.mark.parametrize(
+    "option", [{"colour": 1}, {"iterations": 0}, {"precision": "float8"}, {"stop": "never"}], ids=str
+)
 def test_no_load_option_is_ignored(name, option):
     with pytest.raises(ValueError, match=next(iter(option))):
         zoo.load(name, **option)

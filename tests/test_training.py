@@ -21,7 +21,7 @@ from zoo.codes import LteTurbo
 from zoo.hub.folder import weights_sha256
 
 CONFIGS = sorted(path.relative_to(ROOT / "configs").with_suffix("") for path in (ROOT / "configs").rglob("*.yaml"))
-SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.batch_size=6", "--data.eval_blocks=2"]
+SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
 QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}
 TINY = {
     "model": {"class_path": "DecoderModule", "init_args": {"architecture": "cne-turbo", "options": {"hidden": 4}}},
@@ -49,7 +49,10 @@ def fit(module, steps, data=None, **settings):
 
 @pytest.mark.parametrize("name", CONFIGS, ids=str)
 def test_every_config_runs_from_any_folder_and_leaves_a_model(name):
-    main(["fit", "--config", str(name), *SHORT, "--trainer.logger=false"])
+    data = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())["data"]["init_args"]
+    phases = [phase | {"batch_size": 4} for phase in data.get("phases", [])]
+    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
+    main(["fit", "--config", str(name), *SHORT, small, "--trainer.logger=false"])
     assert zoo.load(f"./runs/{name}/model").history[-1]["steps"] == 3
 
 
@@ -120,6 +123,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(tiny, workdir):
     main(["fit", tiny, constant, "--trainer.max_steps=3"])
     main(["fit", tiny, constant, "--ckpt_path=runs/tiny/checkpoints/last.ckpt"])
     assert weights_sha256(zoo.load("./runs/tiny/model")) == weights_sha256(zoo.load("./whole/model"))
+    assert zoo.load("./runs/tiny/model").history[-1]["command"] == f"lightning fit {tiny} {constant}"
 
 
 def test_a_checkpoint_opens_without_the_folder_that_it_started_from(tiny):
@@ -177,7 +181,7 @@ def test_wandb_is_offline_until_someone_logs_in(workdir, monkeypatch):
 
 
 def test_a_run_logs_each_rate_to_wandb(workdir):
-    main(["fit", "--config=cne-turbo-lte", *SHORT, "--trainer.log_every_n_steps=1"])
+    main(["fit", "--config=cne-turbo-lte", *SHORT, "--data.batch_size=6", "--trainer.log_every_n_steps=1"])
     wandb.finish()
     wandb.teardown()
     (log,) = workdir.glob("runs/cne-turbo-lte/wandb/offline-run-*/run-*.wandb")

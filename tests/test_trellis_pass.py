@@ -6,10 +6,11 @@ import torch
 
 import zoo
 from tests.helpers import all_words, transmit, vectors
-from zoo.codes import CRC24A, LteTurbo
+from zoo.codes import CRC24A, LteTurbo, Wifi
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.trellis import Trellis
-from zoo.decoders.siso import trellis_pass
+from zoo.decoders.siso import trellis_constituent, trellis_pass
+from zoo.decoders.trellis_torch import torch_trellis_pass
 from zoo.decoders.turbo_loop import turbo_loop
 from zoo.kernels.bcjr import bcjr
 
@@ -38,6 +39,22 @@ def test_values_and_gradients_match_a_sum_over_all_paths(trellis, terminated, ex
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("terminated", [True, False])
+def test_the_kernel_and_its_gradient_equal_plain_torch(terminated, exact):
+    llr, upstream = (3 * torch.randn(19, 43, 2)).requires_grad_(), torch.randn(19, 43, 2)
+    found = trellis_pass(llr, LTE_TRELLIS, exact=exact, terminated=terminated, outputs=2)
+    expected = torch_trellis_pass(llr, LTE_TRELLIS, exact, terminated, 2)
+    torch.testing.assert_close(found, expected, atol=2e-5, rtol=1e-6)
+    gradients = [torch.autograd.grad(values, llr, upstream)[0] for values in (found, expected)]
+    torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
+
+
+def test_a_tensor_on_another_device_stays_there():
+    found = trellis_pass(torch.empty(3, 5, 2, device="meta"), LTE_TRELLIS, exact=True)
+    assert (found.device.type, found.shape) == ("meta", (3, 5, 1))
+
+
 @pytest.mark.parametrize("window", [1, 7, 20, 99])
 def test_the_window_changes_no_result(window):
     llr = (3 * torch.randn(18, 200)).numpy()
@@ -55,8 +72,13 @@ def test_turbo_decoder_vectors(name, key, variant):
         nudged = llr * (1 + 2.0**-23 * torch.randn(4, *llr.shape).sign())
         inputs = torch.cat([llr, *nudged])
         if variant.endswith("clip20"):
-            parts = decoder.constituent(code), code.split(inputs), code.interleaver, iterations
-            outputs = turbo_loop(*parts, rule=lambda extrinsic, half: extrinsic.clamp(-20, 20)).logits
+            parts = (
+                trellis_constituent(code.trellis, exact=name == "log-map"),
+                code.split(inputs),
+                code.interleaver,
+                iterations,
+            )
+            outputs = turbo_loop(*parts, rule=lambda half: half.extrinsic.clamp(-20, 20)).logits
         else:
             outputs = decoder(inputs, code)
         found, *others = outputs.split(len(llr))
@@ -96,3 +118,11 @@ def test_normalising_costs_log_map_nothing_on_awgn():
     code = LteTurbo(504, rate="1/2")
     counts = zoo.evaluate(["log-map:normalize=true", "log-map@-0.05"], code, 1.3, min_errors=200).points[1.3]
     assert counts["log-map:normalize=true"].bit_errors < counts["log-map@-0.05"].bit_errors
+
+
+@pytest.mark.parametrize("code", [Wifi(480, "3/4"), LteTurbo(480, "3/4")], ids=repr)
+def test_normalising_does_not_make_faded_llrs_underconfident(code):
+    # A few strong values make the mean magnitude, so scaling by it alone leaves the weak ones far too small.
+    decoders = {"normalised": "log-map:normalize=true", "true scale": "log-map"}
+    counts = zoo.evaluate(decoders, code, 8.5, "Rayleigh:modulation=16qam", max_blocks=2000).points[8.5]
+    assert counts["normalised"].block_errors < 1.3 * counts["true scale"].block_errors

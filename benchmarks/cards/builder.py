@@ -4,6 +4,9 @@ import argparse
 import hashlib
 import platform
 import re
+import shlex
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +19,7 @@ from zoo.channels import Channel
 from zoo.cli.support import keep_freed_memory
 from zoo.codes import Code
 from zoo.evaluation import Result
-from zoo.evaluation.contenders import contenders
+from zoo.evaluation.contenders import changed_settings, contenders
 from zoo.evaluation.counts import ber_ratio
 from zoo.evaluation.simulation import draw
 from zoo.hub.card import write_card
@@ -36,7 +39,8 @@ def measure(
 ) -> Result:
     """Run ``zoo.evaluate`` on the cards' seed, continuing from whatever an earlier run has counted."""
     entries = {
-        label: (c.entry.config, c.entry.weights_sha256, c.entry.offset_db) for label, c in contenders(decoders).items()
+        label: (entry.architecture, changed_settings(entry, decoder), entry.weights_sha256, entry.offset_db)
+        for label, (decoder, entry) in contenders(decoders).items()
     }
     key = hashlib.sha256(repr((entries, code, Channel.of(channel), sorted(limits.items()))).encode()).hexdigest()
     result = zoo.evaluate(decoders, code, ebn0_db, channel, seed=SEED, out=_CACHE / f"{key[:16]}.json", **limits)
@@ -52,7 +56,10 @@ def tally(results: Sequence[Result], label: str) -> str:
             first = next(iter(counts.values()))
             _, low, high = ber_ratio(first, counts[label]) or (1, 0 if first.bit_errors < 10 else 2, 2)
             verdicts.append("ahead" if high < 1 else "behind" if low > 1 else "level")
-    return ", ".join(f"{word} at {verdicts.count(word)}" for word in ("ahead", "level", "behind") if word in verdicts)
+    if len(set(verdicts)) == 1:
+        return f"{verdicts[0]} at all {len(verdicts)} points" if verdicts[1:] else verdicts[0]
+    parts = [f"{word} at {verdicts.count(word)}" for word in ("ahead", "level", "behind") if word in verdicts]
+    return f"{', '.join(parts[:-1])} and {parts[-1]} of {len(verdicts)} points"
 
 
 def wins(results: Sequence[Result], labels: Sequence[str]) -> str:
@@ -90,6 +97,43 @@ def speed(decoders: Mapping[str, str], codes: Sequence[Code]) -> dict[str, Any]:
     return {"text": text, "table": table}
 
 
+def trained(name: str, flags: str) -> tuple[str, str]:
+    """Run ``lightning fit`` with the flags, unless its model is there already. Return that folder and the command."""
+    folder, arguments = f"./runs/{name}/model", f"fit {flags} --trainer.default_root_dir=runs/{name}"
+    if not Path(folder).exists():
+        subprocess.run([str(Path(sys.executable).with_name("lightning")), *shlex.split(arguments)], check=True)
+    return folder, f"lightning {arguments}"
+
+
+def needed(result: Result, label: str, **target: float) -> str:
+    """Write the Eb/N0 that a decoder needs for a ``ber`` or ``bler``."""
+    level = result.required_ebn0_db(label, **target)
+    return "not reached" if level is None else f"{level:.2f}"
+
+
+def gain_db(result: Result, label: str, over: str, **target: float) -> float:
+    """Return how much less Eb/N0 one decoder needs than another."""
+    ours, theirs = (result.required_ebn0_db(each, **target) for each in (label, over))
+    if ours is None or theirs is None:
+        raise ValueError(f"the points of {result.code} do not enclose {target} for both {label} and {over}")
+    return theirs - ours
+
+
+def verdict(holds: bool) -> str:
+    """Judge a claim."""
+    return "**holds**" if holds else "**does not hold**"
+
+
+def main_of(cards: Sequence["CardBuilder"]) -> None:
+    """Run the command line of a script that has several cards."""
+    by_name = {card.name: card for card in cards}
+    parser = argparse.ArgumentParser(description="Measure a model and write its card.")
+    parser.add_argument("model", choices=list(by_name))
+    parser.add_argument("sections", nargs="*", help="by default all")
+    arguments = parser.parse_args()
+    by_name[arguments.model].main(arguments.sections)
+
+
 class CardBuilder:
     """Collects a card's sections, and measures the ones named on the command line."""
 
@@ -106,11 +150,11 @@ class CardBuilder:
 
         return register
 
-    def main(self) -> None:
+    def main(self, args: Sequence[str] | None = None) -> None:
         """Measure the sections that the command line names, or all."""
         parser = argparse.ArgumentParser(description=f"Measure {self.name} and write its card.")
         parser.add_argument("sections", nargs="*", help=f"any of {', '.join(self._sections)}; by default all")
-        keys = parser.parse_args().sections or list(self._sections)
+        keys = parser.parse_args(args).sections or list(self._sections)
         if unknown := set(keys) - set(self._sections):
             parser.error(f"no section named {', '.join(sorted(unknown))}")
         self.build(keys)
@@ -124,6 +168,7 @@ class CardBuilder:
         for key in keys or self._sections:
             title, function = self._sections[key]
             section = Section(title, digest, **function())
+            section.charts = [[chart.rounded() for chart in row] for row in section.charts]
             section.commands.append(f"python -m benchmarks.cards.{self.script} {key}")
             kept = [s for s in Report.load(folder).sections if s.weights_sha256 == digest and s.title in titles]
             report = Report(self.about, self.tags, "mit", kept)

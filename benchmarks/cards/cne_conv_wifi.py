@@ -119,7 +119,7 @@ def training() -> dict[str, Any]:
         table.append([rate, f"{level:g}", *(f"{loss:.5f}" for loss in losses)])
     text = (
         f"The written trellis does the decoding. In BER, against its own start, the trained model is "
-        f"{tally(results, 'before')} of the four rates. Cross-entropy, in nats a bit over {bits.numel():,} bits at "
+        f"{tally(results, 'before')}. Cross-entropy, in nats a bit over {bits.numel():,} bits at "
         "K = 120, shows how well the logits are calibrated; `log-map` is given the true noise level."
     )
     return {"text": text, "table": table, "results": results, "view": "ratios", "commands": [f'python -c "{make}"']}

@@ -1,15 +1,12 @@
 """The card of cne-turbo-lte."""
 
-import shlex
-import subprocess
-import sys
-from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import torch
 
 import zoo
-from benchmarks.cards.builder import SEED, CardBuilder, measure, speed, tally, wins
+from benchmarks.cards.builder import SEED, CardBuilder, measure, speed, tally, trained, wins
 from benchmarks.cards.fading import fading_section
 from benchmarks.cards.recordings import lte_section
 from zoo.codes import LTE_SIZES, LteTurbo
@@ -68,7 +65,7 @@ def cells() -> dict[str, Any]:
             {"CNE": NAME, HANDICAPPED: f"log-map:iterations=3@{-0.1 if rate == '5/6' else -0.05}"} | BASELINES,
             LteTurbo(k, rate),
             [level],
-            min_errors=250,
+            min_errors=200,
             stop_on="first",
         )
         for rate, levels in LEVELS.items()
@@ -91,10 +88,10 @@ def cells() -> dict[str, Any]:
 @card.section("curves", "Curves down to BER 1e-5")
 def curves() -> dict[str, Any]:
     levels = [0.5, 1.0, 1.5, 2.0, 2.6, 3.2]
-    result = measure({"CNE": NAME} | BASELINES, LteTurbo(120, "1/3"), levels, stop_on="first", max_blocks=300_000)
+    result = measure({"CNE": NAME} | BASELINES, LteTurbo(120, "1/3"), levels, stop_on="first", max_blocks=200_000)
     last = result.points[levels[-1]]
     text = (
-        f"Against 3 iterations of `log-map` the CNE is {tally([result], 'log-map 3')} of the points. At the last, its "
+        f"Against 3 iterations of `log-map` the CNE is {tally([result], 'log-map 3')}. At the last, its "
         f"BER is {scientific(last['CNE'].ber, 2)} and log-MAP's is {scientific(last['log-map 3'].ber, 2)}."
     )
     return {"text": text, "results": [result], "view": "curves"}
@@ -127,58 +124,35 @@ def recordings() -> dict[str, Any]:
     )
 
 
-def _ablation_runs() -> dict[str, str]:
-    """Return the command of each short run, by the folder that it writes."""
-    runs: dict[str, str] = {}
-    for seed in (1, 2):
-        start = f"--config {NAME}.pretrain --seed_everything={seed} --data.seed=1{seed}"
-        mixed = f"--config ablation/{NAME} --data.seed=2{seed} --model.start_from=./runs/ablation"
-        runs |= {
-            f"start-{seed}": start,
-            f"start-no-gate-{seed}": f"{start} --model.options.gate=false",
-            f"full-{seed}": f"{mixed}/start-{seed}/model",
-            f"no-gate-{seed}": f"{mixed}/start-no-gate-{seed}/model",
-            f"no-offsets-{seed}": f"{mixed}/start-{seed}/model --data.offsets_db=null",
-        }
-    return {
-        name: f"lightning fit {flags} --trainer.default_root_dir=runs/ablation/{name}" for name, flags in runs.items()
-    }
-
-
 @card.section("ablation", "Ablation: the puncture embedding and the balanced offsets")
 def ablation() -> dict[str, Any]:
-    runs = _ablation_runs()
-    for name, command in runs.items():
-        if not Path(f"runs/ablation/{name}/model").exists():
-            subprocess.run([str(Path(sys.executable).with_name("lightning")), *shlex.split(command)[1:]], check=True)
-    variants = {"full": "Both", "no-gate": "Without the embedding", "no-offsets": "Without the offsets"}
-    decoders = {f"{name}-{seed}": f"./runs/ablation/{name}-{seed}/model" for name in variants for seed in (1, 2)}
+    start, mixed = f"--config {NAME}.pretrain", f"--config ablation/{NAME} --model.start_from="
+    gated, bare = trained(f"{NAME}.pretrain", start), trained("ablation/start", f"{start} --model.options.gate=false")
+    runs = {
+        "Both": trained("ablation/both", mixed + gated[0]),
+        "Both, on other data": trained("ablation/other-data", f"{mixed}{gated[0]} --data.seed=9"),
+        "Without the embedding": trained("ablation/no-gate", mixed + bare[0]),
+        "Without the offsets": trained("ablation/no-offsets", f"{mixed}{gated[0]} --data.offsets_db=null"),
+    }
+    decoders = {label: folder for label, (folder, _) in runs.items()}
     results = [
-        measure(decoders, LteTurbo(120, rate), [round(levels[0] - 0.4, 2)], min_errors=150)
+        measure(decoders, LteTurbo(120, rate), [round(levels[0] - 0.5, 2)], min_errors=150)
         for rate, levels in LEVELS.items()
     ]
     points = [counts for result in results for counts in result.points.values()]
-
-    def relative(label: str, reference: str) -> float:
-        """Return the geometric mean over the rates of the ratio of two runs' BER."""
-        return float(torch.tensor([counts[label].ber / counts[reference].ber for counts in points]).log().mean().exp())
-
-    table = [["Run", "Seed", *(f"BER at rate {rate}" for rate in LEVELS), "Mean ratio to both"]]
-    for name, title in variants.items():
-        for seed in (1, 2):
-            rates = (scientific(counts[f"{name}-{seed}"].ber) for counts in points)
-            table.append([title, str(seed), *rates, f"{relative(f'{name}-{seed}', f'full-{seed}'):.2f}"])
-
-    def effect(name: str) -> str:
-        return " and ".join(f"{relative(f'{name}-{seed}', f'full-{seed}') - 1:+.0%}" for seed in (1, 2))
-
+    change = {label: geometric_mean(each[label].ber / each["Both"].ber for each in points) - 1 for label in runs}
+    table = [["Run", *(f"BER at rate {rate}" for rate in LEVELS), "Geometric mean, against both"]]
+    table += [[label, *(scientific(each[label].ber) for each in points), f"{change[label]:+z.0%}"] for label in runs]
     text = (
         "Short runs of equal length at K = 120: the first stage above, then the paper's mixed-rate stage with "
-        "cross-entropy. Without the offsets, every rate trains at their mean Eb/N0. On the two seeds, dropping the "
-        f"puncture embedding changes the BER by {effect('no-gate')}, and the offsets by {effect('no-offsets')}. "
-        f"Changing only the seed changes it by {relative('full-2', 'full-1') - 1:+.0%}."
+        "cross-entropy. Without the offsets, every rate trains at their mean Eb/N0. Dropping the puncture embedding "
+        f"changes the BER by {change['Without the embedding']:+z.0%}, and dropping the offsets by "
+        f"{change['Without the offsets']:+z.0%}. Other training data alone change it by "
+        f"{change['Both, on other data']:+z.0%}. The run without the embedding also has a first stage of its own, "
+        "whose luck is part of its figure."
     )
-    return {"text": text, "table": table, "results": results, "commands": list(runs.values())}
+    commands = [command for _, command in (gated, bare, *runs.values())]
+    return {"text": text, "table": table, "results": results, "commands": commands}
 
 
 @card.section("fading", "Fading, with no retraining")

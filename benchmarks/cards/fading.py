@@ -71,7 +71,7 @@ def fading_section(name: str, config: Path = _COARSE) -> dict[str, Any]:
 
 
 def _span(gains: list[float]) -> str:
-    return f"{min(gains):+.1f} to {max(gains):+.1f} dB"
+    return f"{min(gains):+z.1f} to {max(gains):+z.1f} dB"
 
 
 def _bracket(decoders: dict[str, Any], code: Code, channel: MimoOfdm, settings: dict[str, Any]) -> Result:

@@ -13,11 +13,11 @@ CAPTURES = Path("../shared/captures")
 LTE_CREDIT = (
     "The frames derive from the test signals of [srsRAN 4G](https://github.com/srsran/srsRAN_4G) (Software Radio "
     "Systems, AGPL-3.0), demodulated by its fixed-point receiver; the noisy set has white noise added to the I/Q "
-    "samples. They are not distributed here, and no model was trained or chosen on them."
+    "samples. They are not distributed here, and no model was trained or tuned on them."
 )
 WIFI_CREDIT = (
     "The frames derive from the recordings of [OpenOFDM](https://github.com/jhshi/openofdm) (Apache-2.0); the noisy "
-    "set has white noise added to the I/Q samples. They are not distributed here, and no model was trained or chosen "
+    "set has white noise added to the I/Q samples. They are not distributed here, and no model was trained or tuned "
     "on them."
 )
 

@@ -23,5 +23,5 @@ data:
     batch_size: 48
     eval_blocks: 256
 trainer:
-  max_steps: 600
-  val_check_interval: 600
+  max_steps: 400
+  val_check_interval: 400

@@ -3,6 +3,8 @@
 from zoo.channels.awgn import Awgn
 from zoo.channels.base import Channel
 from zoo.channels.fading import Rayleigh
+from zoo.channels.impulsive import Bursty, StudentT
 from zoo.channels.mimo import MimoOfdm
+from zoo.channels.multipath import Multipath
 
-__all__ = ["Awgn", "Channel", "MimoOfdm", "Rayleigh"]
+__all__ = ["Awgn", "Bursty", "Channel", "MimoOfdm", "Multipath", "Rayleigh", "StudentT"]

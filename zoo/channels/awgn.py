@@ -21,8 +21,13 @@ class Awgn(Channel):
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         if self.bits_per_symbol == 1:
-            noise = torch.randn(bits.shape, generator=generator, device=bits.device)
-            return (2 * bits.float() - 1 + (n0 / 2).sqrt() * noise) * (4 / n0)
+            return self._transmit_symbols(2 * bits.float() - 1, n0, generator)
         symbols = self._modulation.modulate(bits, 1, generator)
         received = symbols + n0.sqrt() * complex_normal(symbols.shape, bits, generator)
         return self._modulation.llr(received, 1 / n0)[:, : bits.shape[1]]
+
+    def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        if self.bits_per_symbol > 1:
+            return super()._transmit_symbols(symbols, n0, generator)
+        noise = torch.randn(symbols.shape, generator=generator, device=symbols.device)
+        return (symbols + (n0 / 2).sqrt() * noise) * (4 / n0)

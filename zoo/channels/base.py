@@ -37,19 +37,30 @@ class Channel(Value):
                 generators give the same noise, scaled, at every level.
         """
         bits = as_bits(sent, None, "sent")
-        level = torch.as_tensor(ebn0_db, dtype=torch.float32, device=bits.device)
-        if level.shape not in ((), bits.shape[:-1]) or not (level.abs() <= 100).all():
-            raise ValueError(f"ebn0_db must be one value from -100 to 100, or one for each block; got {ebn0_db}")
-        esn0 = 10 ** (level.expand(bits.shape[:-1]).reshape(-1, 1) / 10) * float(as_rate(rate) * self.bits_per_symbol)
-        if not bits.numel():
-            return bits.float()
-        return self._transmit(rows(bits), 1 / esn0, generator).reshape(bits.shape)
+        n0 = self._noise_density(bits, ebn0_db, rate)
+        return self._transmit(rows(bits), n0, generator).reshape(bits.shape) if bits.numel() else bits.float()
 
     def send(
         self, code: Code, bits: ArrayLike, ebn0_db: float | Tensor, generator: torch.Generator | None = None
     ) -> Tensor:
-        """Encode ``[..., k]`` messages and return the ``[..., n]`` LLRs that arrive."""
-        return self(code.encode(bits), ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+        """Encode ``[..., k]`` messages and return the ``[..., n]`` LLRs that arrive; for a learned code, 2y / σ²."""
+        sent = code.encode(bits)
+        if code.binary:
+            return self(sent, ebn0_db=ebn0_db, rate=code.rate, generator=generator)
+        n0 = self._noise_density(sent, ebn0_db, code.rate)
+        return self._transmit_symbols(rows(sent), n0, generator).reshape(sent.shape)
+
+    def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction) -> Tensor:
+        """Return ``[blocks, 1]`` values of N0."""
+        level = torch.as_tensor(ebn0_db, dtype=torch.float32, device=sent.device)
+        if level.shape not in ((), sent.shape[:-1]) or not (level.abs() <= 100).all():
+            raise ValueError(f"ebn0_db must be one value from -100 to 100, or one for each block; got {ebn0_db}")
+        ebn0 = 10 ** (level.expand(sent.shape[:-1]).reshape(-1, 1) / 10)
+        return 1 / (ebn0 * float(as_rate(rate) * self.bits_per_symbol))
+
+    def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        """Do as ``_transmit`` for real symbols."""
+        raise ValueError(f"{self} cannot carry the real symbols of a learned code; use Awgn()")
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map ``[blocks, n]`` uint8 bits to LLRs, given the ``[blocks, 1]`` noise density."""

@@ -1,6 +1,6 @@
 """Flat Rayleigh fading, and the demappers of all fading channels."""
 
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import torch
 from torch import Tensor
@@ -17,21 +17,23 @@ MIN_GAIN = 1e-12
 class FadingChannel(Channel):
     """A channel whose equalised symbols differ in quality, which the demapper may or may not take into account."""
 
-    def _set_receiver(self, modulation: str, demapper: str) -> dict[str, str]:
+    def _set_receiver(
+        self, modulation: str, demapper: str, choices: tuple[str, ...] = get_args(DemapperName)
+    ) -> dict[str, str]:
         """Check and keep the two settings, and return them."""
         self._modulation = Modulation(modulation)
         self.bits_per_symbol = self._modulation.bits
-        self.demapper = as_choice(demapper, "demapper", ("weighted", "distance"))
+        self.demapper = as_choice(demapper, "demapper", choices)
         return {"modulation": self._modulation.name, "demapper": self.demapper}
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         symbols, sinr = self._equalized(bits, n0, generator)
-        weighted = self.demapper == "weighted"
-        llr = self._modulation.llr(symbols, sinr) if weighted else self._modulation.distance_difference(symbols)
+        bare = self.demapper == "distance"
+        llr = self._modulation.distance_difference(symbols) if bare else self._modulation.llr(symbols, sinr)
         return llr[:, : bits.shape[1]]
 
     def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
-        """Return the ``[blocks, symbols]`` unbiased estimates of the symbols, and the linear SINR of each."""
+        """Return the ``[blocks, symbols]`` estimates, and the linear SINR that the demapper is to take for each."""
         raise NotImplementedError
 
 

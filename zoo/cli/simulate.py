@@ -9,6 +9,7 @@ import typer
 from zoo.channels import Channel
 from zoo.codes import Code
 from zoo.evaluation.calibration import calibrate
+from zoo.evaluation.contenders import contenders
 from zoo.evaluation.simulation import evaluate
 from zoo.evaluation.tables import counts_table, setting, threshold_table
 from zoo.hub.loading import load_spec
@@ -23,9 +24,10 @@ SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")
 
 def eval_command(
     decoders: Annotated[list[str], typer.Argument(help=f"{_DECODER} A final @-0.05 gives it 0.05 dB less Eb/N0.")],
-    code: Annotated[str, typer.Option(help=_CODE)],
     ebn0_db: Annotated[str, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, the stop included.")],
+    code: Annotated[str | None, typer.Option(help=f"{_CODE} An autoencoder brings its own.")] = None,
     channel: ChannelOption = "Awgn",
+    crc: Annotated[str | None, typer.Option(help="End messages with a CRC, for stop=crc: CRC16 or 0x11021.")] = None,
     seed: SeedOption = 0,
     min_errors: Annotated[int, typer.Option(help="End a point at this many block errors.")] = 100,
     max_blocks: Annotated[int, typer.Option(help="Or end it at this many blocks.")] = 100_000,
@@ -49,9 +51,10 @@ def eval_command(
             raise ValueError(f"--out and --plot are both {out}; give each its own file")
     result = evaluate(
         decoders,
-        code,
+        _own_code(decoders[0]) if code is None else code,
         parse_points(ebn0_db),
         channel,
+        crc=crc,
         seed=seed,
         min_errors=min_errors,
         max_blocks=max_blocks,
@@ -79,6 +82,13 @@ def calibrate_command(
     levels = [calibrate(loaded, each, Channel.of(channel), ber, blocks, seed) for each in codes]
     print("codes:", *(f"  - {spec}" for spec in code), sep="\n")
     print(f"ebn0_db: {levels[0]}\noffsets_db: {[round(level - levels[0], 2) for level in levels]}")
+
+
+def _own_code(decoder: str) -> Code:
+    (contender,) = contenders(decoder).values()
+    if not isinstance(code := getattr(contender.decoder, "code", None), Code):
+        raise ValueError(f"{decoder} has no code of its own; give one, such as --code LteTurbo:k=120,rate=1/2")
+    return code
 
 
 def parse_points(text: str) -> list[float]:

@@ -2,8 +2,28 @@
 
 from zoo.codes.base import Code
 from zoo.codes.convolutional import Convolutional, Wifi
-from zoo.codes.crc import CRC24A, CRC24B, Crc
+from zoo.codes.crc import CRC8, CRC16, CRC24A, CRC24B, Crc
+from zoo.codes.learned import LearnedCode
 from zoo.codes.lte_turbo import LteHarq, LteTurbo
+from zoo.codes.polar import Polar
 from zoo.codes.qpp import LTE_SIZES
+from zoo.codes.turbo import Turbo
+from zoo.codes.turbo_polar import TurboPolar
 
-__all__ = ["CRC24A", "CRC24B", "LTE_SIZES", "Code", "Convolutional", "Crc", "LteHarq", "LteTurbo", "Wifi"]
+__all__ = [
+    "CRC8",
+    "CRC16",
+    "CRC24A",
+    "CRC24B",
+    "LTE_SIZES",
+    "Code",
+    "Convolutional",
+    "Crc",
+    "LearnedCode",
+    "LteHarq",
+    "LteTurbo",
+    "Polar",
+    "Turbo",
+    "TurboPolar",
+    "Wifi",
+]

@@ -19,12 +19,14 @@ class Code(Value):
         n: Transmitted bits in a block.
         fillers: Leading message bits that are known to be zero.
         mother_length: Bits in a word of the mother code.
+        binary: Whether ``encode`` gives bits. A learned code gives real symbols.
     """
 
     k: int
     n: int
     mother_length: int
     fillers: int = 0
+    binary: bool = True
 
     @property
     def rate(self) -> Fraction:

@@ -7,14 +7,12 @@ import numpy as np
 from torch import Tensor
 
 from zoo.codes.base import Code
-from zoo.codes.trellis import Trellis, as_pattern, as_taps
+from zoo.codes.trellis import Trellis, as_generators, as_pattern, as_taps
 from zoo.inputs import as_flag, as_int, as_rate
 
 WIFI_GENERATORS = ("133", "171")
 WIFI_TRELLIS = Trellis(tuple(int(taps, 8) for taps in WIFI_GENERATORS))
 WIFI_PATTERNS = {"1/2": "11", "2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
-
-_MAX_OUTPUTS = 6
 
 
 class Convolutional(Code):
@@ -43,15 +41,7 @@ class Convolutional(Code):
         terminated: bool = True,
         feedback: str | None = None,
     ) -> None:
-        if (
-            isinstance(generators, str)
-            or not isinstance(generators, Sequence)
-            or not 0 < len(generators) <= _MAX_OUTPUTS
-        ):
-            raise ValueError(
-                f"generators must be 1 to {_MAX_OUTPUTS} octal strings, like ('7', '5'); got {generators!r}"
-            )
-        taps = tuple(as_taps(generator, "generators") for generator in generators)
+        taps = as_generators(generators)
         trellis = Trellis(taps, 0 if feedback is None else as_taps(feedback, "feedback"))
         self._set_shape(k, trellis, None if pattern is None else as_pattern(pattern, len(taps)), terminated)
         self._freeze(

@@ -1,5 +1,6 @@
 """Cyclic redundancy checks, most significant bit first and with no inversion, as in TS 36.212, 5.1.1."""
 
+import re
 from dataclasses import dataclass
 
 import torch
@@ -43,5 +44,21 @@ class Crc:
         return torch.from_numpy(remainders).to(bits.device).reshape(bits.shape[:-1])
 
 
+CRC8 = Crc(0x19B)
+CRC16 = Crc(0x11021)
 CRC24A = Crc(0x1864CFB)
 CRC24B = Crc(0x1800063)
+
+_NAMED = {"8": CRC8, "16": CRC16, "24A": CRC24A, "24B": CRC24B}
+
+
+def as_crc(given: Crc | str) -> Crc:
+    """Accept a CRC, the name of one of LTE's, such as ``CRC16``, or a polynomial in hex, such as ``0x11021``."""
+    if isinstance(given, Crc):
+        return given
+    if isinstance(given, str) and (name := given.upper().removeprefix("CRC").removeprefix("-")) in _NAMED:
+        return _NAMED[name]
+    if isinstance(given, str) and re.fullmatch(r"0[xX][0-9a-fA-F]+", given):
+        return Crc(int(given, 16))
+    names = ", ".join(f"CRC{name}" for name in _NAMED)
+    raise ValueError(f"crc must be a zoo.codes.Crc, one of {names}, or a polynomial such as '0x11021'; got {given!r}")

@@ -13,13 +13,13 @@ from torch import Tensor
 from zoo.codes.qpp import LTE_SIZES, qpp_interleaver
 from zoo.codes.rate_matching import buffer_length, rate_matching_index
 from zoo.codes.trellis import Trellis
-from zoo.codes.turbo import ParallelCode
+from zoo.codes.turbo import TrellisTurbo
 from zoo.inputs import CERTAIN, as_choice, as_int, as_rate
 
 LTE_TRELLIS = Trellis(generators=(0o15,), feedback=0o13)
 
 
-class LteMother(ParallelCode):
+class LteMother(TrellisTurbo):
     """The mother code: the streams d0, d1 and d2, of ``k + 4`` bits each, end to end."""
 
     trellis = LTE_TRELLIS

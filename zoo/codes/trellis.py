@@ -1,6 +1,7 @@
 """The state machine of a convolutional encoder."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from torch import Tensor
 
 from zoo.kernels.registers import encode_trellis
 
-_MAX_MEMORY = 12
+_MAX_MEMORY, _MAX_OUTPUTS = 12, 6
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,13 @@ def as_taps(octal: Any, name: str) -> int:
     if not isinstance(octal, str) or not re.fullmatch(r"0*[1-7][0-7]*", octal):
         raise ValueError(f"{name} must be given as non-zero octal strings, like '133'; got {octal!r}")
     return int(octal, 8)
+
+
+def as_generators(generators: Any) -> tuple[int, ...]:
+    """Read the polynomials of an encoder's outputs."""
+    if isinstance(generators, str) or not isinstance(generators, Sequence) or not 0 < len(generators) <= _MAX_OUTPUTS:
+        raise ValueError(f"generators must be 1 to {_MAX_OUTPUTS} octal strings, like ('7', '5'); got {generators!r}")
+    return tuple(as_taps(generator, "generators") for generator in generators)
 
 
 def as_pattern(pattern: Any, outputs: int) -> str:

@@ -1,21 +1,21 @@
-"""The structure that turbo decoders see in a code."""
+"""Parallel concatenation: the structure that turbo decoders see in a code, and turbo codes in general."""
+
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from zoo.codes.base import Code
-from zoo.codes.trellis import Trellis
+from zoo.codes.interleavers import as_permutation
+from zoo.codes.qpp import LTE_SIZES, qpp_interleaver
+from zoo.codes.trellis import Trellis, as_generators, as_pattern, as_taps
+from zoo.inputs import as_int
 
 
 class ParallelCode(Code):
-    """Two terminated recursive systematic encoders, the second behind an interleaver.
-
-    Attributes:
-        trellis: The constituent encoder.
-    """
-
-    trellis: Trellis
+    """Two systematic encoders of one kind, the second behind an interleaver."""
 
     @property
     def interleaver(self) -> Tensor:
@@ -36,9 +36,84 @@ class ParallelCode(Code):
         """Map ``[..., mother_length]`` values to what the constituents see: ``[..., 2, steps, columns]``."""
         return mother[..., self.slots.to(mother.device)]
 
+    def _encode_constituent(self, bits: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` uint8 bits to ``[blocks, steps, columns]``."""
+        raise NotImplementedError
+
     def _encode_mother(self, bits: Tensor) -> Tensor:
         mother = bits.new_empty(len(bits), self.mother_length)
         messages = bits, bits[:, self.interleaver.to(bits.device)]
         for slots, message in zip(self.slots.to(bits.device), messages, strict=True):
-            mother[:, slots] = self.trellis.encode(message)
+            mother[:, slots] = self._encode_constituent(message)
         return mother
+
+
+class TrellisTurbo(ParallelCode):
+    """A parallel code of two terminated recursive convolutional encoders.
+
+    Attributes:
+        trellis: The constituent encoder.
+    """
+
+    trellis: Trellis
+
+    def _encode_constituent(self, bits: Tensor) -> Tensor:
+        return self.trellis.encode(bits)
+
+
+class Turbo(TrellisTurbo):
+    """A turbo code with any recursive constituent, interleaver and periodic puncturing. The defaults are LTE's.
+
+    For each message bit it sends that bit, the first encoder's parity bits and the second's. Then come the first
+    encoder's tail and the second's, step by step, input bit first. The tails are never punctured.
+
+    Args:
+        k: Message bits.
+        generators: The octal taps of each parity bit.
+        feedback: The octal taps of the recursion.
+        interleaver: A permutation of ``range(k)``: the second encoder's bit ``i`` is message bit ``interleaver[i]``.
+            By default, LTE's for this size.
+        pattern: A keep-mask, repeated over the bits before the tails.
+
+    Example:
+        >>> Turbo(40).n, Turbo(40, ["5"], "7").n, Turbo(200, pattern="110101").n
+        (132, 128, 412)
+    """
+
+    def __init__(
+        self,
+        k: int,
+        generators: Sequence[str] = ("15",),
+        feedback: str = "13",
+        interleaver: Sequence[int] | None = None,
+        pattern: str | None = None,
+    ) -> None:
+        self.k = as_int(k, "k", 1)
+        self.trellis = Trellis(as_generators(generators), as_taps(feedback, "feedback"))
+        if interleaver is None and self.k not in LTE_SIZES:
+            raise ValueError(f"k={self.k} is not an LTE block size, so give an interleaver: a permutation of range(k)")
+        self._order = tuple(qpp_interleaver(self.k)) if interleaver is None else as_permutation(interleaver, self.k)
+        per_step = 2 * self.trellis.columns - 1
+        self.pattern = None if pattern is None else as_pattern(pattern, per_step)
+        self.mother_length = self.k * per_step + 2 * self.trellis.memory * self.trellis.columns
+        self.n = len(self._index)
+        self._freeze(
+            k=self.k,
+            generators=tuple(f"{taps:o}" for taps in self.trellis.generators),
+            feedback=f"{self.trellis.feedback:o}",
+            interleaver=None if interleaver is None else self._order,
+            pattern=self.pattern,
+        )
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        k, memory, columns = self.k, self.trellis.memory, self.trellis.columns
+        parities, tails = np.split(np.arange(k, self.mother_length), [2 * k * (columns - 1)])
+        message = np.concatenate([np.stack([np.arange(k), self._order])[..., None], parities.reshape(2, k, -1)], -1)
+        return np.concatenate([message, tails.reshape(2, memory, columns)], 1)
+
+    def _build_index(self) -> np.ndarray:
+        first, second = self._slots[:, : self.k]
+        body = np.concatenate([first, second[:, 1:]], 1).ravel()
+        kept = np.resize([bit == "1" for bit in self.pattern or "1"], len(body))
+        return np.concatenate([body[kept], self._slots[:, self.k :].ravel()])

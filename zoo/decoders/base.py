@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from zoo.codes import Code, Crc
 from zoo.decoders.scale import range_exponent
-from zoo.inputs import ArrayLike, as_flag, as_llr, rows, saturate
+from zoo.inputs import ArrayLike, as_bits, as_flag, as_llr, rows, saturate
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,12 @@ class Decoded:
 
 
 class Request(NamedTuple):
-    """The checked options of ``Decoder.decode``, with ``prior`` as ``[blocks, k]`` float32."""
+    """The checked options of ``Decoder.decode``, with ``prior`` and ``sent`` as ``[blocks, k]``."""
 
     prior: Tensor | None = None
     crc: Crc | None = None
     coded: bool = False
+    sent: Tensor | None = None
 
 
 class Decoder(nn.Module):
@@ -85,8 +86,12 @@ class Decoder(nn.Module):
     def check_code(self, code: Code) -> None:
         """Raise ``ValueError`` if this decoder cannot decode ``code``."""
 
+    @classmethod
+    def _check_options(cls, config: dict[str, Any], options: dict[str, Any]) -> None:
+        """Raise ``ValueError`` if weights that were saved with ``config`` cannot take these ``options``."""
+
     def features(self, code: Code) -> frozenset[str]:
-        """Return which of ``prior``, ``crc`` and ``coded`` this decoder takes for ``code``."""
+        """Return which of ``prior``, ``crc``, ``coded`` and ``sent`` this decoder takes for ``code``."""
         return frozenset()
 
     def macs_per_bit(self) -> int | None:
@@ -98,7 +103,14 @@ class Decoder(nn.Module):
         return self.decode(llr, code).logits
 
     def decode(
-        self, llr: ArrayLike, code: Code, prior: ArrayLike | None = None, crc: Crc | None = None, coded: bool = False
+        self,
+        llr: ArrayLike,
+        code: Code,
+        prior: ArrayLike | None = None,
+        crc: Crc | None = None,
+        coded: bool = False,
+        *,
+        sent: ArrayLike | None = None,
     ) -> Decoded:
         """Decode, with the options that ``features`` lists.
 
@@ -108,11 +120,13 @@ class Decoder(nn.Module):
             prior: ``[..., k]`` LLRs of the message bits from elsewhere, on the scale of the output.
             crc: Stop iterating on a block once its message passes this check.
             coded: Also return the extrinsic LLRs of the transmitted bits.
+            sent: The ``[..., k]`` true message bits, for a decoder with ``stop="genie"`` alone.
         """
-        self._check_request(code, prior, crc, coded)
+        self._check_request(code, prior, crc, coded, sent)
         values = as_llr(llr, code.n, owner=code)
         leading, device = values.shape[:-1], values.device
-        priors = None if prior is None else _broadcast_prior(prior, code, leading).to(device)
+        priors = None if prior is None else _broadcast(as_llr(prior, code.k, "prior", code), "prior", leading)
+        truth = None if sent is None else _broadcast(as_bits(sent, code.k, "sent", code), "sent", leading)
         values = rows(values)
         if not len(values):
             empty = values.float().new_empty
@@ -121,7 +135,8 @@ class Decoder(nn.Module):
         parts = []
         for start in range(0, len(values), size):
             chunk = slice(start, start + size)
-            request = Request(None if priors is None else priors[chunk], crc, coded)
+            own_prior, own_truth = (None if given is None else given[chunk].to(device) for given in (priors, truth))
+            request = Request(own_prior, crc, coded, own_truth)
             parts.append(self._decode_chunk(values[chunk], code, request))
 
         def join(name: str) -> Tensor:
@@ -169,14 +184,18 @@ class Decoder(nn.Module):
             if prior is not None and self.output_scale != "calibrated":
                 prior = torch.ldexp(prior.double(), exponent)
         device = next(self.parameters(), llr).device
-        request = request._replace(prior=None if prior is None else saturate(prior).to(device))
+        request = request._replace(
+            prior=None if prior is None else saturate(prior).to(device),
+            sent=None if request.sent is None else request.sent.to(device),
+        )
         return self._decode(saturate(llr).to(device, copy=False), code, request)
 
-    def _check_request(self, code: Code, prior: ArrayLike | None, crc: Crc | None, coded: bool) -> None:
+    def _check_request(self, code: Code, prior: Any, crc: Any, coded: Any, sent: Any) -> None:
         if not isinstance(code, Code):
             raise ValueError(f"code must be one of zoo.codes, such as LteTurbo(120); got {type(code).__name__}")
         self.check_code(code)
-        asked = {"prior": prior is not None, "crc": crc is not None, "coded": as_flag(coded, "coded")}
+        asked = {name: value is not None for name, value in {"prior": prior, "crc": crc, "sent": sent}.items()}
+        asked["coded"] = as_flag(coded, "coded")
         offered = self.features(code)
         for name in asked:
             if asked[name] and name not in offered:
@@ -192,12 +211,12 @@ def informed(llr: Tensor, request: Request | None = None) -> Tensor:
     return known if request is None or request.prior is None else known | (request.prior != 0).any(1, keepdim=True)
 
 
-def _broadcast_prior(prior: ArrayLike, code: Code, leading: torch.Size) -> Tensor:
-    values = as_llr(prior, code.k, "prior", code)
+def _broadcast(values: Tensor, name: str, leading: torch.Size) -> Tensor:
+    shape = (*leading, values.shape[-1])
     try:
-        return rows(values.expand(*leading, code.k))
+        return rows(values.expand(shape))
     except RuntimeError:
-        raise ValueError(f"prior must broadcast to shape {(*leading, code.k)}, got {tuple(values.shape)}") from None
+        raise ValueError(f"{name} must broadcast to shape {shape}, got {tuple(values.shape)}") from None
 
 
 def _named_arguments(cls: type[Decoder], args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:

@@ -5,45 +5,38 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from zoo.codes import Code, Convolutional
-from zoo.codes.turbo import ParallelCode
-from zoo.decoders.base import Decoded, Decoder, Request
+from zoo.codes.turbo import TrellisTurbo
+from zoo.decoders.base import Decoded, Request
+from zoo.decoders.extrinsic import as_scale, scaling_rule
+from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.scale import rescale, waterfall_factor
-from zoo.decoders.siso import trellis_pass
-from zoo.decoders.stopping import crc_rule
-from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, add_prior, fixed_factor, turbo_loop
-from zoo.inputs import as_choice, as_flag, as_float, as_int, saturate
+from zoo.decoders.siso import trellis_constituent, trellis_pass
+from zoo.decoders.turbo_loop import ExtrinsicRule, add_prior
+from zoo.inputs import as_choice, as_flag, saturate
 
 _ITERATIONS = 6
 
 
-class _MapDecoder(Decoder):
+class _MapDecoder(LoopDecoder):
     """The BCJR algorithm: once for a convolutional code, and as the constituent of the loop for a turbo code."""
 
     _chunk_bits = 1 << 17
     _exact: bool
 
-    def __init__(self, iterations: int, precision: str) -> None:
-        super().__init__()
-        self.iterations = as_int(iterations, "iterations", 1)
+    def __init__(self, iterations: int, precision: str, stop: StopName | None, threshold: float | None) -> None:
+        super().__init__(iterations, stop, threshold)
         self.precision = as_choice(precision, "precision", ("float32",))
 
     def check_code(self, code: Code) -> None:
-        if not isinstance(code, ParallelCode | Convolutional):
+        if not isinstance(code, TrellisTurbo | Convolutional):
             raise ValueError(f"{type(self).__name__} decodes convolutional and turbo codes, got {code}")
-        if isinstance(code, Convolutional) and (self.iterations != _ITERATIONS or self._rule() is not None):
+        if isinstance(code, Convolutional) and (self.iterations != _ITERATIONS or self._rule() or self.stop):
             raise ValueError(
-                f"iterations and scale are for turbo codes; leave them out for {code}, which takes one pass"
+                f"iterations, scale and stop are for turbo codes; leave them out for {code}, which takes one pass"
             )
 
     def features(self, code: Code) -> frozenset[str]:
-        return frozenset({"prior", "coded"} if isinstance(code, Convolutional) else {"prior", "crc", "coded"})
-
-    def constituent(self, code: ParallelCode) -> Siso:
-        """Return the soft-in soft-out decoder that the turbo loop runs."""
-        return lambda values: trellis_pass(values, code.trellis, exact=self._exact)[..., 0]
-
-    def _rule(self) -> ExtrinsicRule | None:
-        return None
+        return (frozenset({"prior"}) if isinstance(code, Convolutional) else super().features(code)) | {"coded"}
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
         return llr
@@ -54,7 +47,7 @@ class _MapDecoder(Decoder):
         if isinstance(code, Convolutional):
             result = self._decode_convolutional(mother, code, request)
         else:
-            assert isinstance(code, ParallelCode)
+            assert isinstance(code, TrellisTurbo)
             result = self._decode_turbo(mother, code, request)
         if result.extrinsic is None:
             return result
@@ -73,22 +66,14 @@ class _MapDecoder(Decoder):
         logits = saturate(observed[:, : code.k, 0] + extrinsic[:, : code.k, 0])
         return Decoded.single_pass(logits, extrinsic[..., 1:].flatten(1) if request.coded else None)
 
-    def _decode_turbo(self, mother: Tensor, code: ParallelCode, request: Request) -> Decoded:
+    def _decode_turbo(self, mother: Tensor, code: TrellisTurbo, request: Request) -> Decoded:
         """Decode, giving any extrinsic values for the whole mother word."""
-        observed, interleaver = code.split(mother), code.interleaver.to(mother.device)
-        logits, iterations, priors = turbo_loop(
-            self.constituent(code),
-            observed,
-            interleaver,
-            self.iterations,
-            prior=request.prior,
-            rule=self._rule(),
-            stop=crc_rule(request.crc),
-        )
+        observed, siso = code.split(mother), trellis_constituent(code.trellis, exact=self._exact)
+        logits, iterations, priors = self._loop(siso, observed, code, request)
         if not request.coded:
             return Decoded(logits, iterations)
         if request.prior is not None:
-            priors = priors + torch.stack([request.prior, request.prior[:, interleaver]], 1)
+            priors = priors + torch.stack([request.prior, request.prior[:, code.interleaver]], 1)
         last_inputs = add_prior(observed, priors).flatten(0, 1)
         both = trellis_pass(last_inputs, code.trellis, exact=self._exact, outputs=code.trellis.columns)
         both = add_prior(both.unflatten(0, (-1, 2)), priors)
@@ -107,11 +92,18 @@ class LogMap(_MapDecoder):
         precision: The arithmetic.
     """
 
-    options = ("iterations", "normalize", "precision")
+    options = ("iterations", "normalize", "precision", "stop", "threshold")
     _exact = True
 
-    def __init__(self, iterations: int = _ITERATIONS, normalize: bool = False, precision: str = "float32") -> None:
-        super().__init__(iterations, precision)
+    def __init__(
+        self,
+        iterations: int = _ITERATIONS,
+        normalize: bool = False,
+        precision: str = "float32",
+        stop: StopName | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        super().__init__(iterations, precision, stop, threshold)
         self.normalize = as_flag(normalize, "normalize")
 
     @property
@@ -128,17 +120,25 @@ class MaxLogMap(_MapDecoder):
     Args:
         iterations: Turbo iterations.
         scale: The factor on the extrinsic values that the constituents exchange; receivers use about 0.7.
+            ``"correlation"`` finds one for each block and half-iteration.
         precision: The arithmetic.
     """
 
-    options = ("iterations", "scale", "precision")
+    options = ("iterations", "scale", "precision", "stop", "threshold")
     scale_free = True
     output_scale = "input"
     _exact = False
 
-    def __init__(self, iterations: int = _ITERATIONS, scale: float = 1.0, precision: str = "float32") -> None:
-        super().__init__(iterations, precision)
-        self.scale = as_float(scale, "scale", positive=True)
+    def __init__(
+        self,
+        iterations: int = _ITERATIONS,
+        scale: float | str = 1.0,
+        precision: str = "float32",
+        stop: StopName | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        super().__init__(iterations, precision, stop, threshold)
+        self.scale = as_scale(scale)
 
     def _rule(self) -> ExtrinsicRule | None:
-        return None if self.scale == 1 else fixed_factor(self.scale)
+        return scaling_rule(self.scale)

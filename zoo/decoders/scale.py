@@ -1,15 +1,40 @@
 """Removing the arbitrary scale of a receiver's LLRs. Every estimate is per block, from finite non-zero values."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
-from zoo.codes import Code
+from zoo.codes import Code, Convolutional
 from zoo.inputs import CERTAIN, saturate
 
-# The mean LLR magnitude of BPSK in the waterfall of a turbo code, by rate. Log-MAP loses nothing on AWGN when its
-# input is scaled to it, and then needs no noise estimate.
+
+class _Waterfall(NamedTuple):
+    """BPSK on AWGN where a family of codes starts to work, at each of ``_RATES``.
+
+    Attributes:
+        magnitudes: The mean LLR magnitude.
+        sign_errors: The largest share of wrong signs that a block should predict for itself.
+        spreads: By how many standard deviations a short block may exceed that.
+        overshoot: The power to which the factor that gets it there is raised.
+    """
+
+    magnitudes: tuple[float, ...]
+    sign_errors: tuple[float, ...]
+    spreads: float
+    overshoot: float
+
+
 _RATES = (1 / 3, 1 / 2, 2 / 3, 3 / 4, 5 / 6, 0.9)
-_MAGNITUDES = (2.1, 3.2, 5.0, 6.5, 9.0, 11.0)
+# Turbo decoding suffers from too much confidence as from too little, so the limit is a seventh above BPSK's share.
+_TURBO = _Waterfall(
+    (2.1, 3.2, 5.0, 6.5, 9.0, 11.0), (0.2, 0.127, 0.067, 0.042, 0.02, 0.011), spreads=2.0, overshoot=1.0
+)
+# With too much confidence, one pass merely tends to Viterbi's decisions.
+_SINGLE_PASS = _Waterfall(
+    (2.6, 3.9, 5.7, 7.1, 9.0, 11.0), (0.14, 0.086, 0.047, 0.031, 0.017, 0.0095), spreads=0.0, overshoot=1.5
+)
+_BOOST_ROUNDS, _MAX_BOOST = 5, 32.0
 _OUTLIER = 16.0
 _SAFE_RANGE = 2.0**60
 
@@ -25,15 +50,26 @@ def range_exponent(llr: Tensor) -> Tensor | None:
 
 
 def waterfall_factor(mother: Tensor, code: Code) -> Tensor:
-    """Return the ``[blocks, 1]`` factors that give LLRs the magnitude that BPSK has in the waterfall of their rate.
+    """Return the ``[blocks, 1]`` factors that make LLRs look like those of a block in the waterfall of its rate.
 
-    In the estimate, no value counts for more than 16 times the median.
+    They get the mean magnitude that BPSK has there. Under fading that is too little, because a few strong values
+    make the mean. So a block that would then predict clearly more sign errors than BPSK has there is scaled up
+    until it no longer does.
     """
-    magnitude = mother.abs().masked_fill(mother.abs() >= CERTAIN, 0)
-    received = (magnitude > 0).sum(1, keepdim=True).clamp(min=1)
-    mean = torch.minimum(magnitude, _OUTLIER * _median(magnitude)).sum(1, keepdim=True) / received
-    informed = (mother != 0).sum(1, keepdim=True) - 2 * code.fillers
-    return _waterfall_magnitude((code.k - code.fillers) / informed.clamp(min=1)) / torch.where(mean > 0, mean, 1)
+    waterfall = _SINGLE_PASS if isinstance(code, Convolutional) else _TURBO
+    informed = ((mother != 0).sum(1, keepdim=True) - 2 * code.fillers).clamp(min=1)
+    rate = (code.k - code.fillers) / informed
+    factor = _at_rate(waterfall.magnitudes, rate) / _robust_mean(mother, 1)
+    flips = _at_rate(waterfall.sign_errors, rate)
+    # The prediction's own spread on AWGN, where a term's mean square is about 0.27 of its mean.
+    allowed = flips + waterfall.spreads * (flips * (0.27 - flips) / informed).sqrt()
+    # An unknown value counts as no error here, since it has already raised the rate.
+    magnitude = (mother.abs() * factor).clamp(max=1e6).masked_fill(mother == 0, 1e6)
+    boost = torch.ones_like(factor)
+    for _ in range(_BOOST_ROUNDS):
+        predicted = (-boost * magnitude).clamp(min=-60).sigmoid().sum(1, keepdim=True) / informed
+        boost = (boost * predicted / allowed).clamp(1, _MAX_BOOST)
+    return factor * boost**waterfall.overshoot
 
 
 def rescale(llr: Tensor, factor: Tensor) -> Tensor:
@@ -47,13 +83,27 @@ def normalize(mother: Tensor, code: Code) -> Tensor:
     return rescale(mother, waterfall_factor(mother, code))
 
 
+def typical_power(llr: Tensor) -> Tensor:
+    """Return the ``[blocks, 1]`` float64 mean square, without the influence of outliers."""
+    return _robust_mean(llr.double(), 2)
+
+
+def _robust_mean(llr: Tensor, exponent: int) -> Tensor:
+    """Return each row's mean of a power of the magnitudes, none counting for more than 16 times the median, or 1."""
+    magnitude = llr.abs().masked_fill(llr.abs() >= CERTAIN, 0)
+    received = (magnitude > 0).sum(1, keepdim=True).clamp(min=1)
+    mean = torch.minimum(magnitude, _OUTLIER * _median(magnitude)).pow(exponent).sum(1, keepdim=True) / received
+    return torch.where(mean > 0, mean, 1)
+
+
 def _median(magnitude: Tensor) -> Tensor:
     """Return each row's median positive value, or 1 where it has none."""
     positive = magnitude.masked_fill(magnitude == 0, torch.nan)
     return positive.nanmedian(1, keepdim=True).values.nan_to_num(1.0)
 
 
-def _waterfall_magnitude(rate: Tensor) -> Tensor:
-    rates, magnitudes = rate.new_tensor(_RATES), rate.new_tensor(_MAGNITUDES)
+def _at_rate(values: tuple[float, ...], rate: Tensor) -> Tensor:
+    """Interpolate a table over ``_RATES``, level beyond its ends."""
+    rates, table = rate.new_tensor(_RATES), rate.new_tensor(values)
     progress = ((rate - rates[:-1]) / rates.diff()).clamp(0, 1)
-    return magnitudes[0] + (progress * magnitudes.diff()).sum(1, keepdim=True)
+    return table[0] + (progress * table.diff()).sum(1, keepdim=True)

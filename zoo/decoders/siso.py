@@ -7,6 +7,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from zoo.codes.trellis import Trellis
+from zoo.decoders.trellis_torch import torch_trellis_pass
+from zoo.decoders.turbo_loop import Siso
 from zoo.kernels.bcjr import bcjr
 from zoo.kernels.bcjr_gradient import bcjr_gradient
 
@@ -23,11 +25,16 @@ def trellis_pass(llr: Tensor, trellis: Trellis, *, exact: bool, terminated: bool
     Returns:
         ``[blocks, steps, outputs]`` extrinsic LLRs of the first ``outputs`` columns.
     """
-    return _TrellisPass.apply(llr, trellis, exact, terminated, outputs)
+    return (_TrellisPass.apply if llr.is_cpu else torch_trellis_pass)(llr, trellis, exact, terminated, outputs)
+
+
+def trellis_constituent(trellis: Trellis, *, exact: bool) -> Siso:
+    """Return the pass as the turbo loop takes it."""
+    return lambda observed: trellis_pass(observed, trellis, exact=exact)[..., 0]
 
 
 def _flat(values: Tensor) -> Any:
-    return values.detach().flatten(1).cpu().contiguous().numpy()
+    return values.detach().flatten(1).contiguous().numpy()
 
 
 class _TrellisPass(torch.autograd.Function):
@@ -36,11 +43,11 @@ class _TrellisPass(torch.autograd.Function):
         ctx.save_for_backward(llr)
         ctx.settings = (trellis.columns, trellis.arriving, trellis.leaving, terminated, exact, outputs)
         extrinsic = bcjr(_flat(llr), *ctx.settings, max(_HELD_METRICS // trellis.states, 256))
-        return torch.from_numpy(extrinsic).to(llr.device).unflatten(1, (llr.shape[1], outputs))
+        return torch.from_numpy(extrinsic).unflatten(1, (llr.shape[1], outputs))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         (llr,) = ctx.saved_tensors
         gradient = bcjr_gradient(_flat(llr), *ctx.settings, _flat(upstream))
-        return torch.from_numpy(gradient).to(llr.device).reshape(llr.shape), None, None, None, None
+        return torch.from_numpy(gradient).reshape(llr.shape), None, None, None, None

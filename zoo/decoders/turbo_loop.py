@@ -8,14 +8,40 @@ from torch import Tensor
 
 from zoo.inputs import saturate
 
+
+class Half(NamedTuple):
+    """A half-iteration, counted from 0, and its ``[blocks, k]`` LLRs in that constituent's own bit order."""
+
+    number: int
+    systematic: Tensor
+    prior: Tensor
+    extrinsic: Tensor
+
+
+class Progress(NamedTuple):
+    """The blocks that are still running, after an iteration.
+
+    Attributes:
+        blocks: Their numbers in the batch.
+        logits: ``[blocks, k]``, in message order.
+        second: The second half-iteration.
+        previous: Its extrinsic values one iteration earlier, or None after the first.
+    """
+
+    blocks: Tensor
+    logits: Tensor
+    second: Half
+    previous: Tensor | None
+
+
 Siso: TypeAlias = Callable[[Tensor], Tensor]
 """Maps a constituent's ``[blocks, steps, columns]`` input to the ``[blocks, steps]`` extrinsic LLRs of column 0."""
 
-ExtrinsicRule: TypeAlias = Callable[[Tensor, int], Tensor]
-"""Maps ``[blocks, k]`` extrinsic LLRs, and the number of their half-iteration, to the other constituent's prior."""
+ExtrinsicRule: TypeAlias = Callable[[Half], Tensor]
+"""Gives the ``[blocks, k]`` values that a half-iteration hands to the other constituent."""
 
-StoppingRule: TypeAlias = Callable[[Tensor], Tensor]
-"""Maps ``[blocks, k]`` logits to ``[blocks]``: true where a block needs no more iterations."""
+StoppingRule: TypeAlias = Callable[[Progress], Tensor]
+"""Gives ``[blocks]``: true where a block needs no more iterations."""
 
 
 class TurboResult(NamedTuple):
@@ -25,11 +51,6 @@ class TurboResult(NamedTuple):
     logits: Tensor
     iterations: Tensor
     priors: Tensor
-
-
-def fixed_factor(factor: float) -> ExtrinsicRule:
-    """Return the rule that multiplies every extrinsic value by ``factor``."""
-    return lambda extrinsic, half: extrinsic * factor
 
 
 def add_prior(observed: Tensor, prior: Tensor) -> Tensor:
@@ -48,6 +69,7 @@ def turbo_loop(
     *,
     prior: Tensor | None = None,
     rule: ExtrinsicRule | None = None,
+    rule_in_output: bool = False,
     stop: StoppingRule | None = None,
 ) -> TurboResult:
     """Exchange extrinsic values between two constituent decoders.
@@ -59,30 +81,37 @@ def turbo_loop(
         observed: ``[blocks, 2, steps, columns]``. Column 0 holds the systematic LLRs in each constituent's own bit
             order; the other columns reach ``siso`` unchanged.
         prior: ``[blocks, k]`` LLRs of the message bits from outside the code.
+        rule_in_output: Let the rule also shape the extrinsic values that go into the logits.
     """
     k, device = len(interleaver), observed.device
     interleaver = interleaver.to(device)
     inverse = interleaver.argsort()
     if prior is not None:
         observed = add_prior(observed, torch.stack([prior, prior[:, interleaver]], 1))
-    active = torch.arange(len(observed), device=device)
+
+    def run(number: int, own: Tensor, incoming: Tensor) -> tuple[Half, Tensor]:
+        half = Half(number, own[:, :k, 0], incoming, siso(add_prior(own, incoming))[:, :k])
+        return half, half.extrinsic if rule is None else saturate(rule(half))
+
+    active, previous = torch.arange(len(observed), device=device), None
     to_first = observed.new_zeros(len(observed), k)
-    finished = []
+    finished: list[tuple[Tensor, ...]] = []
     for iteration in range(1, iterations + 1):
-        first = siso(add_prior(observed[:, 0], to_first))[:, :k]
-        to_second = (first if rule is None else rule(first, 2 * iteration - 2))[:, interleaver]
-        second_input = add_prior(observed[:, 1], to_second)
-        second = siso(second_input)[:, :k]
+        to_second = run(2 * iteration - 2, observed[:, 0], to_first)[1].index_select(1, interleaver)
+        second, outgoing = run(2 * iteration - 1, observed[:, 1], to_second)
         if iteration == iterations or stop is not None:
-            logits = saturate(second_input[:, :k, 0] + second)[:, inverse]
-            done = torch.ones_like(active).bool() if stop is None or iteration == iterations else stop(logits)
+            posterior = saturate(second.systematic + to_second) + (outgoing if rule_in_output else second.extrinsic)
+            logits = saturate(posterior).index_select(1, inverse)
             state = active, logits, torch.full_like(active, iteration), torch.stack([to_first, to_second], 1)
-            finished.append([part[done] for part in state])
-            if done.all():
+            done = None if stop is None or iteration == iterations else stop(Progress(active, logits, second, previous))
+            if done is None or done.all():
+                finished.append(state)
                 break
-            active, observed, second = active[~done], observed[~done], second[~done]
-        second = second[:, inverse]
-        to_first = second if rule is None else rule(second, 2 * iteration - 1)
+            finished.append(tuple(part[done] for part in state))
+            active, observed, outgoing, previous = (x[~done] for x in (active, observed, outgoing, second.extrinsic))
+        to_first = outgoing.index_select(1, inverse)
+    if len(finished) == 1:
+        return TurboResult(*finished[0][1:])
     numbers, *parts = (torch.cat(pieces) for pieces in zip(*finished, strict=True))
     order = numbers.argsort()
     return TurboResult(*(part[order] for part in parts))

@@ -1,5 +1,6 @@
 """The decoders of a simulation, from the several ways to name them."""
 
+import inspect
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -40,6 +41,13 @@ def contenders(decoders: Decoders) -> dict[str, Contender]:
     return labelled
 
 
+def changed_settings(entry: Entry, decoder: Decoder) -> dict[str, Any]:
+    """Return an entry's settings that are not the defaults, so that a file from before an option existed matches."""
+    parameters = inspect.signature(type(decoder).__init__).parameters
+    defaults = {name: list(p.default) if isinstance(p.default, tuple) else p.default for name, p in parameters.items()}
+    return {name: value for name, value in entry.config.items() if name not in defaults or value != defaults[name]}
+
+
 def _is_pair(named: Any) -> bool:
     return isinstance(named, tuple) and len(named) == 2 and isinstance(named[1], int | float)
 
@@ -55,7 +63,7 @@ def _contender(named: Any) -> Contender:
         architecture, config = architecture_name(decoder), json_config(decoder)
     except ValueError:  # A network need not be savable to be measured.
         architecture, config = type(decoder).__name__, {name: repr(value) for name, value in decoder.config.items()}
-    options = {name: config[name] for name in decoder.options}
+    options = {name: config[name] for name in decoder.options if config[name] is not None}
     spec = named if isinstance(named, str) else format_spec(decoder._source or architecture, options)
     spec += f"@{offset_db:+g}" if offset_db else ""
     return Contender(decoder, Entry(architecture, config, weights_sha256(decoder), offset_db, spec))

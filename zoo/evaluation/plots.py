@@ -1,4 +1,4 @@
-"""Error-rate curves."""
+"""Error-rate curves, and other charts."""
 
 import io
 from collections.abc import Sequence
@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from zoo.evaluation.charts import Chart, result_charts
 from zoo.evaluation.result import Result
-from zoo.evaluation.tables import setting
 from zoo.files import write_atomically
 
 _MARKERS = "osv^DPX<>*"
+_MOST_MARKERS = 20
 
 
 def image_format(path: Path) -> str:
@@ -23,34 +24,35 @@ def image_format(path: Path) -> str:
     return name
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure in the format of the path's extension."""
+def plot_results(results: Sequence[Result], path: Path) -> None:
+    """Draw a row for each result: BER and BLER with 95% intervals, and iterations if a decoder can stop early."""
+    plot_charts([result_charts(result) for result in results], path)
+
+
+def plot_charts(rows: Sequence[Sequence[Chart]], path: Path) -> None:
+    """Write rows of charts, in the format of the path's extension. A label keeps its style throughout."""
+    columns = max(map(len, rows))
+    figure = Figure(figsize=(5 * columns, 3.8 * len(rows)), layout="constrained")
+    labels = list(dict.fromkeys(label for row in rows for chart in row for label in chart.series))
+    for line, row in enumerate(rows):
+        for place, chart in enumerate(row):
+            axes = figure.add_subplot(len(rows), columns, line * columns + place + 1)
+            _draw(axes, chart, labels)
+            if not place or chart.series.keys() != row[0].series.keys():
+                axes.legend(fontsize="small")
     image = io.BytesIO()
-    figure.savefig(image, format=image_format(path), dpi=100)
+    figure.savefig(image, format=image_format(path), dpi=90)
     write_atomically(path, image.getvalue())
 
 
-def plot_results(results: Sequence[Result], path: Path) -> None:
-    """Draw a row of BER and BLER for each result, with 95% intervals. Points without errors are left out."""
-    figure = Figure(figsize=(10, 3.8 * len(results)), layout="constrained")
-    for result, row in zip(results, figure.subplots(len(results), 2, squeeze=False), strict=True):
-        for axes, metric in zip(row, ("ber", "bler"), strict=True):
-            for number, label in enumerate(result.decoders):
-                draw_curve(axes, result, label, metric, number)
-            axes.set_title(setting(result), fontsize="medium", wrap=True)
-        row[0].legend(fontsize="small")
-    save_figure(figure, path)
-
-
-def draw_curve(axes: Axes, result: Result, label: str, metric: str, number: int) -> None:
-    """Draw one decoder's ``ber`` or ``bler`` in the style of the given number."""
-    curve = {ebn0_db: counts for ebn0_db, counts in result.curve(label).items() if counts.block_errors}
-    rates = [getattr(counts, metric) for counts in curve.values()]
-    intervals = [getattr(counts, f"{metric}_interval") for counts in curve.values()]
-    bars = [[abs(rate - interval[side]) for rate, interval in zip(rates, intervals, strict=True)] for side in (0, 1)]
-    style = {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4, "capsize": 2, "linewidth": 1.2}
-    axes.errorbar(list(curve), rates, bars if rates else None, label=label, color=f"C{number}", **style)  # type: ignore[arg-type]
-    axes.set(xlabel="Eb/N0 (dB)", ylabel=metric.upper())
-    if rates:
-        axes.set_yscale("log")
+def _draw(axes: Axes, chart: Chart, labels: list[str]) -> None:
+    for label, points in chart.series.items():
+        number, (x, y) = labels.index(label), ([point[axis] for point in points] for axis in (0, 1))
+        bars = [[abs(point[1] - point[side]) for point in points] for side in (2, 3) if points and len(points[0]) > 2]
+        marker = _MARKERS[number % len(_MARKERS)] if bars or len(points) <= _MOST_MARKERS else ""
+        axes.errorbar(x, y, bars or None, label=label, color=f"C{number}", marker=marker, ms=4, capsize=2, lw=1.2)
+    axes.set(xlabel=chart.x, ylabel=chart.y)
+    axes.set_title(chart.title, fontsize="medium", wrap=True)
+    if any(chart.series.values()):
+        axes.set(**{f"{axis}scale": "log" for axis in chart.log})
     axes.grid(True, "both", alpha=0.25)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from zoo.channels import Awgn, Channel
-from zoo.codes import Code
+from zoo.codes import Code, Crc
 from zoo.evaluation.counts import Counts
 from zoo.files import check_version, read_json, write_json
 from zoo.inputs import as_float
@@ -48,6 +48,7 @@ class Result:
     Attributes:
         decoders: Each label's decoder.
         points: ``points[ebn0_db][label]`` is a ``Counts``.
+        crc: The CRC that every message ended with, if any.
     """
 
     code: Code
@@ -56,6 +57,12 @@ class Result:
     decoders: dict[str, Entry]
     limits: Limits
     points: dict[float, dict[str, Counts]] = field(default_factory=dict)
+    crc: Crc | None = None
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether any decoder has a stopping rule."""
+        return any(entry.config.get("stop") for entry in self.decoders.values())
 
     def curve(self, label: str) -> dict[float, Counts]:
         """Return one decoder's counts in ascending order of the Eb/N0 that it really saw."""
@@ -84,13 +91,15 @@ class Result:
         words = ["zoo", "eval", *(entry.spec for entry in self.decoders.values()), "--code", self.code.to_spec()]
         if self.channel != Awgn():
             words += ["--channel", self.channel.to_spec()]
+        if self.crc is not None:
+            words += ["--crc", hex(self.crc.polynomial)]
         words.append(f"--ebn0-db={','.join(f'{ebn0_db:g}' for ebn0_db in sorted(self.points))}")
         for name, value in {"seed": self.seed, **asdict(self.limits)}.items():
             words += [f"--{name.replace('_', '-')}", str(value)]
         return shlex.join(words)
 
     def plot(self, path: str | Path) -> None:
-        """Draw BER and BLER with their intervals. The extension gives the image format."""
+        """Draw BER and BLER with their intervals, and any early stopping. The extension gives the format."""
         from zoo.evaluation.plots import plot_results  # Matplotlib is slow to import.
 
         plot_results([self], Path(path))
@@ -101,6 +110,7 @@ class Result:
             "format_version": _VERSION,
             "code": self.code.to_dict(),
             "channel": self.channel.to_dict(),
+            "crc": self.crc and self.crc.polynomial,
             "seed": self.seed,
             "limits": asdict(self.limits),
             "decoders": {label: asdict(entry) for label, entry in self.decoders.items()},
@@ -118,6 +128,7 @@ class Result:
         decoders = {label: Entry(**entry) for label, entry in content["decoders"].items()}
         code, channel = Code.from_dict(content["code"]), Channel.from_dict(content["channel"])
         result = cls(code, channel, content["seed"], decoders, Limits(**content["limits"]))
+        result.crc = Crc(content["crc"]) if content.get("crc") else None
         for point in content["points"]:
             result.points.setdefault(point["ebn0_db"], {})[point["decoder"]] = Counts(**point["counts"])
         return result

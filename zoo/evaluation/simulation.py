@@ -11,9 +11,10 @@ import torch
 from torch import Tensor
 
 from zoo.channels import Channel
-from zoo.codes import Code
+from zoo.codes import Code, Crc
+from zoo.codes.crc import as_crc
 from zoo.decoders.base import Decoder
-from zoo.evaluation.contenders import Contender, Decoders, contenders
+from zoo.evaluation.contenders import Contender, Decoders, changed_settings, contenders
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.progress import point_progress
 from zoo.evaluation.result import Limits, Result
@@ -30,6 +31,7 @@ def evaluate(
     ebn0_db: float | Iterable[float],
     channel: Channel | str = "Awgn",
     *,
+    crc: Crc | str | None = None,
     seed: int = 0,
     min_errors: int = 100,
     max_blocks: int = 100_000,
@@ -48,6 +50,7 @@ def evaluate(
         code: A code, or text such as ``LteTurbo:k=120,rate=1/2``.
         ebn0_db: The points.
         channel: A channel, or text in the same form.
+        crc: End every message with this CRC, for decoders with ``stop="crc"``. Its bits count as message bits.
         seed: The seed of messages and noise.
         min_errors: A point ends with the batch in which the block errors reach this count.
         max_blocks: Or it ends at this many blocks.
@@ -70,8 +73,11 @@ def evaluate(
         as_choice(stop_on, "stop_on", ("all", "first")),
     )
     result = Result(code, channel, as_int(seed, "seed", 0), {label: c.entry for label, c in running.items()}, limits)
+    result.crc = None if crc is None else as_crc(crc)
+    if result.crc is not None and result.crc.width >= code.k - code.fillers:
+        raise ValueError(f"a CRC of {result.crc.width} bits leaves no room for a message in {code}")
     if out is not None and Path(out).exists():
-        result.points = _earlier_points(Path(out), result)
+        result.points = _earlier_points(Path(out), result, running)
     with _saving(result, out) as save, _eval_mode([contender.decoder for contender in running.values()]):
         for level in levels:
             counts = result.points.get(level, dict.fromkeys(running, Counts()))
@@ -89,10 +95,14 @@ def batch_blocks(code: Code) -> int:
     return max(16, (1 << 16) // code.k // 16 * 16)
 
 
-def draw(code: Code, channel: Channel, ebn0_db: float, seed: int, number: int) -> tuple[Tensor, Tensor]:
+def draw(
+    code: Code, channel: Channel, ebn0_db: float, seed: int, number: int, crc: Crc | None = None
+) -> tuple[Tensor, Tensor]:
     """Return the bits and LLRs of one batch of an evaluation."""
     generator = keyed_generator(seed, Purpose.EVALUATE, number)
     bits = code.random_bits(batch_blocks(code), generator)
+    if crc is not None:
+        bits = crc.attach(bits[:, : -crc.width]).float()
     return bits, channel.send(code, bits, ebn0_db, generator)
 
 
@@ -101,12 +111,13 @@ def _run_batch(running: dict[str, Contender], result: Result, level: float, star
     number, skip = divmod(start, batch_blocks(code))
     wanted = slice(skip, skip + result.limits.max_blocks - start)
     offsets = {contender.entry.offset_db for contender in running.values()}
-    drawn = {offset: draw(code, result.channel, level + offset, result.seed, number) for offset in offsets}
+    drawn = {offset: draw(code, result.channel, level + offset, result.seed, number, result.crc) for offset in offsets}
     counts, errors = {}, []
     for label, (decoder, entry) in running.items():
         bits, llr = (values[wanted] for values in drawn[entry.offset_db])
-        began = time.process_time()
-        decoded = decoder.decode(llr, code)
+        stop, began = getattr(decoder, "stop", None), time.process_time()
+        needs: dict[str, Any] = {"crc": result.crc} if stop == "crc" else {"sent": bits} if stop == "genie" else {}
+        decoded = decoder.decode(llr, code, **needs)
         seconds = time.process_time() - began
         if decoded.logits.isnan().any():
             raise ValueError(f"{label} returned NaN at Eb/N0 = {level:g} dB")
@@ -134,17 +145,19 @@ def _share_done(counts: dict[str, Counts], limits: Limits) -> float:
     return max(blocks / limits.max_blocks, errors / limits.min_errors)
 
 
-def _earlier_points(path: Path, wanted: Result) -> dict[float, dict[str, Counts]]:
+def _earlier_points(path: Path, wanted: Result, running: dict[str, Contender]) -> dict[float, dict[str, Counts]]:
+    def facts(run: Result) -> Iterator[tuple[str, Any]]:
+        yield from {"code": run.code, "channel": run.channel, "crc": run.crc, "seed": run.seed}.items()
+        yield "decoders", list(run.decoders)
+        for label, entry in run.decoders.items():
+            settings = changed_settings(entry, running[label].decoder)
+            yield f"options for {label}", (entry.architecture, settings, entry.offset_db)
+            yield f"weights for {label}", entry.weights_sha256
+
     earlier = Result.load(path)
-    held, asked = (
-        {"code": run.code, "channel": run.channel, "seed": run.seed, "decoders": list(run.decoders)}
-        | {f"options for {label}": (e.architecture, e.config, e.offset_db) for label, e in run.decoders.items()}
-        | {f"weights for {label}": e.weights_sha256 for label, e in run.decoders.items()}
-        for run in (earlier, wanted)
-    )
-    for what in held:
-        if held[what] != asked[what]:
-            raise ValueError(f"{path} was made with {what} {held[what]}, not {asked[what]}; choose another file")
+    for (what, held), (_, asked) in zip(facts(earlier), facts(wanted), strict=False):
+        if held != asked:
+            raise ValueError(f"{path} was made with {what} {held}, not {asked}; choose another file")
     return earlier.points
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.decoders.base import Decoder
+from zoo.evaluation.charts import Chart, result_charts
 from zoo.evaluation.tables import Table, counts_table, ratio_table
 from zoo.files import write_atomically
 from zoo.hub.folder import json_config, weights_sha256
@@ -25,10 +26,10 @@ def write_card(decoder: Decoder, folder: Path) -> None:
     """Write the card and its plots."""
     report = Report.load(folder)
     for section in _current(report, decoder):
-        if section.view == "curves":
-            from zoo.evaluation.plots import plot_results  # Matplotlib is slow to import.
+        if charts := _charts(section):
+            from zoo.evaluation.plots import plot_charts  # Matplotlib is slow to import.
 
-            plot_results(section.results, folder / _image(section))
+            plot_charts(charts, folder / _image(section))
     write_atomically(folder / CARD, render_card(decoder, folder.resolve().name, report).encode())
 
 
@@ -60,7 +61,7 @@ def facts(decoder: Decoder) -> Table:
     output = {"calibrated": "log-odds", "input": "logits in the input's unit", "hard": "decisions, as ±1"}
     rows = {
         "Architecture": architecture_name(decoder),
-        "Settings": ", ".join(f"{name}={value}" for name, value in json_config(decoder).items()),
+        "Settings": ", ".join(f"{name}={value}" for name, value in json_config(decoder).items() if value is not None),
         "Options of zoo.load": ", ".join(decoder.options),
         "Parameters": f"{sum(weight.numel() for weight in decoder.parameters()):,}",
         "MACs a message bit": "" if macs is None else f"{macs:,}",
@@ -74,6 +75,10 @@ def facts(decoder: Decoder) -> Table:
 def _current(report: Report, decoder: Decoder) -> list[Section]:
     digest = weights_sha256(decoder)
     return [section for section in report.sections if section.weights_sha256 == digest]
+
+
+def _charts(section: Section) -> list[list[Chart]]:
+    return section.charts or [result_charts(result) for result in section.results if section.view == "curves"]
 
 
 def _image(section: Section) -> str:
@@ -113,7 +118,7 @@ def _section(section: Section) -> str:
     parts = [f"## {section.title}", section.text]
     if section.table:
         parts.append(Table(section.table[0], section.table[1:]).markdown())
-    if section.view == "curves":
+    if _charts(section):
         parts.append(f"![{section.title}]({_image(section)})")
     if section.view == "ratios":
         parts.append(ratio_table(section.results).markdown())

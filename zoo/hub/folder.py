@@ -67,6 +67,7 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
         if option not in cls.options and (option not in config or config[option] != value):
             takes = ", ".join(cls.options) or "no options"
             raise ValueError(f"a trained {name} model cannot take {option}={value!r}; it takes {takes}")
+    cls._check_options(config, options)
     # Loading must not disturb the caller's random stream with weights that are about to be replaced.
     with torch.random.fork_rng(devices=[]):
         decoder: Decoder = build(cls, config | options, str(config_file))

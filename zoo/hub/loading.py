@@ -23,8 +23,8 @@ def load(source: str | Path, *, revision: str | None = None, trainable: bool = F
         options: Settings of the decoder, such as ``iterations``.
 
     Example:
-        >>> load("max-log-map", scale=0.7).config
-        {'iterations': 6, 'scale': 0.7, 'precision': 'float32'}
+        >>> load("viterbi", traceback=120).config
+        {'traceback': 120, 'precision': 'float32'}
     """
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source must be a name, a folder or a hub repository, got {source!r}")

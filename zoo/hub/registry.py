@@ -7,13 +7,30 @@ from typing import TypeVar
 
 from zoo.decoders.base import Decoder
 from zoo.decoders.map import LogMap, MaxLogMap
+from zoo.decoders.polar import Sc, Scan
 from zoo.decoders.viterbi import Viterbi
-from zoo.models import CneConv, CneTurbo
+from zoo.models import CneConv, CneTurbo, PolarNeuron, ProductAe, SerialAe, TinyTurbo, TurboAe, WeightedScan
 
 ENTRY_POINT_GROUP = "fec_zoo.architectures"
-CLASSICAL: dict[str, type[Decoder]] = {"viterbi": Viterbi, "log-map": LogMap, "max-log-map": MaxLogMap}
+CLASSICAL: dict[str, type[Decoder]] = {
+    "viterbi": Viterbi,
+    "log-map": LogMap,
+    "max-log-map": MaxLogMap,
+    "sc": Sc,
+    "scan": Scan,
+}
 
-_architectures: dict[str, type[Decoder]] = {**CLASSICAL, "cne-conv": CneConv, "cne-turbo": CneTurbo}
+_architectures: dict[str, type[Decoder]] = {
+    **CLASSICAL,
+    "cne-conv": CneConv,
+    "cne-turbo": CneTurbo,
+    "turboae": TurboAe,
+    "turboae-serial": SerialAe,
+    "productae": ProductAe,
+    "tinyturbo": TinyTurbo,
+    "polar-neuron": PolarNeuron,
+    "weighted-scan": WeightedScan,
+}
 _DecoderClass = TypeVar("_DecoderClass", bound=type[Decoder])
 
 

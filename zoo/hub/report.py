@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from zoo.evaluation.charts import Chart
 from zoo.evaluation.result import Result
 from zoo.files import read_json, write_json
 
@@ -21,6 +22,7 @@ class Section:
         view: How to show the results: as a plot, as ratios to the first decoder, or by their counts alone.
         table: Column names, then rows, for figures that are derived from the results or are no simulation.
         commands: What produced the table, beyond the commands of the results.
+        charts: Rows of plots, in place of the results' own curves.
     """
 
     title: str
@@ -30,6 +32,19 @@ class Section:
     view: Literal["curves", "ratios", "counts"] = "counts"
     table: list[list[str]] = field(default_factory=list)
     commands: list[str] = field(default_factory=list)
+    charts: list[list[Chart]] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the section in JSON types."""
+        charts = [[asdict(chart) for chart in row] for row in self.charts]
+        return vars(self) | {"results": [result.to_dict() for result in self.results], "charts": charts}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        """Undo ``to_dict``."""
+        charts = [[Chart(**chart) for chart in row] for row in content.get("charts", [])]
+        parts: dict[str, Any] = {"results": [Result.from_dict(each) for each in content["results"]], "charts": charts}
+        return cls(**content | parts)
 
 
 @dataclass
@@ -53,10 +68,7 @@ class Report:
             return cls()
         content = read_json(folder / RESULTS, _FORMAT, _VERSION)
         try:
-            sections = [
-                Section(**section | {"results": [Result.from_dict(result) for result in section["results"]]})
-                for section in content.pop("sections")
-            ]
+            sections = [Section.from_dict(section) for section in content.pop("sections")]
             return cls(sections=sections, **content)
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"{folder / RESULTS} is damaged ({type(error).__name__}: {error})") from None
@@ -64,9 +76,7 @@ class Report:
     def save(self, folder: Path) -> None:
         """Write the folder's report."""
         content: dict[str, Any] = asdict(Report(self.about, self.tags, self.license))
-        content["sections"] = [
-            vars(section) | {"results": [result.to_dict() for result in section.results]} for section in self.sections
-        ]
+        content["sections"] = [section.to_dict() for section in self.sections]
         write_json(folder / RESULTS, _FORMAT, _VERSION, content)
 
     def put(self, section: Section) -> None:

@@ -1,4 +1,4 @@
-"""Shift registers: trellis encoders and CRCs."""
+"""Work on bits: trellis and polar encoders, and CRCs."""
 
 import numpy as np
 
@@ -32,3 +32,18 @@ def crc_remainders(bits: np.ndarray, polynomial: int, width: int) -> np.ndarray:
             register ^= polynomial & -(register >> width)
         remainders[block] = register
     return remainders
+
+
+@kernel
+def polar_transform(bits: np.ndarray) -> np.ndarray:
+    """Multiply each row by the Kronecker power of ``[[1, 0], [1, 1]]``."""
+    # Positions first, so that the inner loop runs over blocks.
+    words, span = bits.T.copy(), 1
+    while span < len(words):
+        for position in range(len(words)):
+            if not position & span:
+                target, source = words[position], words[position + span]
+                for block in range(len(bits)):
+                    target[block] ^= source[block]
+        span *= 2
+    return words.T.copy()

@@ -1,6 +1,11 @@
 """The networks."""
 
+from zoo.models.autoencoder.parallel import TurboAe
+from zoo.models.autoencoder.product import ProductAe
+from zoo.models.autoencoder.serial import SerialAe
 from zoo.models.cne.conv import CneConv
 from zoo.models.cne.turbo import CneTurbo
+from zoo.models.tinyturbo import TinyTurbo
+from zoo.models.turbo_polar import PolarNeuron, WeightedScan
 
-__all__ = ["CneConv", "CneTurbo"]
+__all__ = ["CneConv", "CneTurbo", "PolarNeuron", "ProductAe", "SerialAe", "TinyTurbo", "TurboAe", "WeightedScan"]

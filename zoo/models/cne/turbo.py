@@ -7,12 +7,11 @@ from torch import Tensor, nn
 
 from zoo.codes import Code
 from zoo.codes.lte_turbo import LTE_TRELLIS
-from zoo.codes.turbo import ParallelCode
-from zoo.decoders.base import Decoded, Decoder, Request, informed
+from zoo.codes.turbo import TrellisTurbo
+from zoo.decoders.base import Decoded, Request, informed
+from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.scale import normalize
-from zoo.decoders.stopping import crc_rule
-from zoo.decoders.turbo_loop import turbo_loop
-from zoo.inputs import as_float, as_int, saturate
+from zoo.inputs import as_float, saturate
 from zoo.models.cne.engine import Engine
 
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
@@ -20,7 +19,7 @@ _INPUT_UNIT = 2.0
 _OUTPUT_UNIT = 8.0
 
 
-class CneTurbo(Decoder):
+class CneTurbo(LoopDecoder):
     """One network, run as both constituent decoders of the LTE turbo code, at any size and rate.
 
     Each block is normalised first, so the scale of the LLRs does not matter.
@@ -34,7 +33,7 @@ class CneTurbo(Decoder):
         iterations: Turbo iterations. It may differ from the number used in training.
     """
 
-    options = ("iterations",)
+    options = ("iterations", "stop", "threshold")
     scale_free = True
     _chunk_bits = 1 << 15
 
@@ -46,19 +45,17 @@ class CneTurbo(Decoder):
         gate: bool = True,
         clip: float = 24.0,
         iterations: int = 3,
+        stop: StopName | None = None,
+        threshold: float | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(iterations, stop, threshold)
         self.clip = as_float(clip, "clip", positive=True)
-        self.iterations = as_int(iterations, "iterations", 1)
         self.engine = Engine(embedding, hidden, layers, gate)
         self.head = nn.Linear(2 * hidden, 1)
 
     def check_code(self, code: Code) -> None:
-        if not (isinstance(code, ParallelCode) and code.trellis == LTE_TRELLIS):
+        if not (isinstance(code, TrellisTurbo) and code.trellis == LTE_TRELLIS):
             raise ValueError(f"CneTurbo decodes the LTE turbo code, zoo.codes.LteTurbo; got {code}")
-
-    def features(self, code: Code) -> frozenset[str]:
-        return frozenset({"prior", "crc"})
 
     def macs_per_bit(self) -> int:
         """Count the multiply-accumulates of the weight matrices for each message bit of a long block."""
@@ -67,7 +64,7 @@ class CneTurbo(Decoder):
     def observe(self, llr: Tensor, code: Code) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 4]``: two normalised LLRs a step, and their mask."""
         self.check_code(code)
-        assert isinstance(code, ParallelCode)
+        assert isinstance(code, TrellisTurbo)
         values = code.split(normalize(code.combine(llr), code))
         return torch.cat([values, code.split(code.mask.to(values)).expand_as(values)], -1)
 
@@ -84,21 +81,9 @@ class CneTurbo(Decoder):
         if any(code.k != first.k for _, code in groups):
             return super().decode_groups(groups)
         observed = torch.cat([self.observe(saturate(llr), code) for llr, code in groups])
-        logits = self._iterate(observed, first, Request()).logits
+        logits = self._loop(self.constituent, observed, first, Request()).logits
         return list(logits.split([len(llr) for llr, _ in groups]))
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        result = self._iterate(self.observe(llr, code), code, request)
+        result = self._loop(self.constituent, self.observe(llr, code), code, request)
         return Decoded(result.logits * informed(llr, request), result.iterations)
-
-    def _iterate(self, observed: Tensor, code: Code, request: Request) -> Decoded:
-        assert isinstance(code, ParallelCode)
-        logits, iterations, _ = turbo_loop(
-            self.constituent,
-            observed,
-            code.interleaver,
-            self.iterations,
-            prior=request.prior,
-            stop=crc_rule(request.crc),
-        )
-        return Decoded(logits, iterations)

@@ -1,0 +1,33 @@
+"""The time and memory that each decoder takes for an 802.11 frame of 65,535 bytes."""
+
+import multiprocessing
+import time
+
+import numpy as np
+import torch
+
+import zoo
+from benchmarks.cards.builder import cpu_name
+from benchmarks.encoder_step import peak_mib
+from zoo.evaluation.tables import Table
+from zoo.hub.loading import load_spec
+
+_DECODERS = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "cne-conv-wifi")
+
+
+def _measure(spec: str) -> list[str]:
+    torch.set_num_threads(1)
+    decoder, psdu = load_spec(spec), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(65_531))
+    llr = zoo.channels.Awgn()(zoo.wifi.encode(psdu), ebn0_db=7.0, rate="1/2", generator=torch.manual_seed(0))
+    zoo.wifi.decode(llr[:1000], "1/2", 14, decoder=decoder)  # Compiles the kernels.
+    before, began = peak_mib(), time.process_time()
+    result = zoo.wifi.decode(llr, "1/2", len(psdu), decoder=decoder)
+    return [spec, str(result.psdu == psdu), f"{time.process_time() - began:.2f}", f"{peak_mib() - before:.0f}"]
+
+
+if __name__ == "__main__":
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = pool.map(_measure, _DECODERS, chunksize=1)
+    print(
+        cpu_name(), Table(["Decoder", "Recovered", "Seconds", "Further peak memory (MiB)"], rows).markdown(), sep="\n\n"
+    )

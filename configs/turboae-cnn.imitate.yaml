@@ -1,0 +1,31 @@
+# Stage 1 of 2: take turboae-mingru's decoder and interleaver, and fit a CNN encoder to its code.
+seed_everything: 0
+model:
+  class_path: lightning_modules.ImitationModule
+  init_args:
+    architecture: turboae
+    options:
+      encoder: cnn
+      encoder_width: 48
+      encoder_depth: 2
+      width: 48
+      depth: 4
+      iterations: 8
+      features: 2
+      shared: true
+      circular: true
+      subtract_prior: false
+    teacher: turboae-mingru
+    encoder_optimizer: soap
+    encoder_lr: 1.0e-2
+data:
+  class_path: datamodules.MessageDataModule
+  init_args:
+    phases:
+      - {part: encoder, batch_size: 16, ebn0_db: [3.0, 3.0]}
+    eval_blocks: 2048
+    seed: 4
+trainer:
+  max_steps: 1000
+  val_check_interval: 200
+  gradient_clip_val: null

@@ -1,0 +1,22 @@
+# Stage 2 of 3: teach the decoder's networks, one call at a time, from the exact decoder.
+# As it stands it continues from the shipped weights. To follow the stage before, add
+#   --model.start_from=./runs/turboae-serial.code/model
+seed_everything: 0
+model:
+  class_path: lightning_modules.ExactDistillationModule
+  init_args:
+    start_from: turboae-serial
+    parities: ["010+110", "101-111"]
+    lr: 5.0e-3
+    bfloat16: true
+data:
+  class_path: datamodules.MessageDataModule
+  init_args:
+    phases:
+      - {part: decoder, batch_size: 96, ebn0_db: [1.5, 5.0]}
+    eval_blocks: 2048
+    seed: 2
+trainer:
+  max_steps: 8000
+  val_check_interval: 1000
+  gradient_clip_val: null

@@ -1,0 +1,55 @@
+"""Extrinsic values of a turbo polar decoder, before and after the correlation rule."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from datamodules.coded import CodedDataModule, Group
+from zoo.codes import TurboPolar
+from zoo.decoders.extrinsic import correlation_scaled
+from zoo.decoders.polar import ScanConstituent
+from zoo.decoders.turbo_loop import Half, turbo_loop
+
+_ITERATIONS = 6
+
+
+class ExtrinsicPairs(NamedTuple):
+    """``[values]`` extrinsic LLRs, and what the correlation rule made of each."""
+
+    extrinsic: Tensor
+    scaled: Tensor
+
+
+class ExtrinsicDataModule(CodedDataModule):
+    """One fixed training set: ``batch_size`` blocks are decoded, and each lends one of its half-iterations.
+
+    Every step, on every rank, gets all of it. Validation and test batches are ``CodedDataModule``'s.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if others := [code for code in self.codes if not isinstance(code, TurboPolar)]:
+            raise ValueError(f"ExtrinsicDataModule takes TurboPolar codes, got {others[0]}")
+
+    def train_batch(self, number: int, rank: int = 0) -> ExtrinsicPairs:
+        return self._pairs
+
+    @cached_property
+    def _pairs(self) -> ExtrinsicPairs:
+        return ExtrinsicPairs(*torch.cat([_record(group) for group in super().train_batch(0)], 1))
+
+
+def _record(group: Group) -> Tensor:
+    """Return ``[2, values]``."""
+    code, halves = group.code, []
+    assert isinstance(code, TurboPolar)
+
+    def rule(half: Half) -> Tensor:
+        halves.append(torch.stack([half.extrinsic, correlation_scaled(half)]))
+        return halves[-1][1]
+
+    turbo_loop(ScanConstituent(code, 1), code.split(code.combine(group.llr)), code.interleaver, _ITERATIONS, rule=rule)
+    blocks = torch.arange(len(group.llr))
+    return torch.stack(halves, 1)[:, blocks % len(halves), blocks].flatten(1)

@@ -1,0 +1,97 @@
+"""Messages and noise for autoencoders, whose encoder lies inside the training step."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+from datamodules.base import NumberedDataModule
+from zoo.inputs import as_choice, as_float, as_int
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A run of training steps of one kind.
+
+    Attributes:
+        part: What the steps train.
+        batch_size: Blocks in each, on each rank.
+        ebn0_db: Each block's Eb/N0 is drawn uniformly from this range.
+        steps: How many steps, before the next phase has its turn.
+    """
+
+    part: Literal["encoder", "decoder", "joint"]
+    batch_size: int
+    ebn0_db: tuple[float, float]
+    steps: int = 1
+
+    def __post_init__(self) -> None:
+        as_choice(self.part, "part", ("encoder", "decoder", "joint"))
+        as_int(self.batch_size, "batch_size", 2)
+        as_int(self.steps, "steps", 1)
+        if len(self.ebn0_db) != 2 or as_float(self.ebn0_db[0], "ebn0_db") > as_float(self.ebn0_db[1], "ebn0_db"):
+            raise ValueError(f"a phase's ebn0_db must be [low, high], got {self.ebn0_db!r}")
+
+
+class MessageBatch(NamedTuple):
+    """``[blocks, k]`` bits, the ``[blocks, n]`` noise to add to their symbols, and its ``[blocks, 1]`` variance."""
+
+    part: str
+    bits: Tensor
+    noise: Tensor
+    variance: Tensor
+
+
+class MessageDataModule(NumberedDataModule):
+    """Random messages and Gaussian noise, in phases that take turns.
+
+    Args:
+        phases: For alternating training, one for the encoder and one for the decoder; or a single joint one.
+        k: Message bits.
+        n: Real symbols.
+        eval_ebn0_db: The Eb/N0 of validation, test and prediction.
+    """
+
+    _eval_batch = 256
+
+    def __init__(
+        self, phases: Sequence[Phase], k: int = 64, n: int = 128, eval_ebn0_db: float = 3.0, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        if not phases or not all(isinstance(phase, Phase) for phase in phases):
+            raise ValueError(f"phases must be a list of one or more Phase, got {phases!r}")
+        self.phases, self.k, self.n = list(phases), as_int(k, "k", 1), as_int(n, "n", 1)
+        self.eval_ebn0_db = as_float(eval_ebn0_db, "eval_ebn0_db")
+        self._cycle = [phase for phase in phases for _ in range(phase.steps)]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{self.eval_ebn0_db:g}dB"]
+
+    def describe(self) -> dict[str, Any]:
+        texts = (
+            "{} × {}, {} blocks at {:g} to {:g} dB".format(phase.steps, phase.part, phase.batch_size, *phase.ebn0_db)
+            for phase in self.phases
+        )
+        return {
+            "summary": "; ".join(texts),
+            "phases": [asdict(phase) for phase in self.phases],
+            "batch_size": round(sum(phase.batch_size for phase in self._cycle) / len(self._cycle)),
+            "eval_ebn0_db": self.eval_ebn0_db,
+            "seed": self.seed,
+        }
+
+    def _draw_training(self, number: int, generator: torch.Generator) -> MessageBatch:
+        phase = self._cycle[number % len(self._cycle)]
+        return self._draw(phase.part, phase.batch_size, *phase.ebn0_db, generator)
+
+    def _draw_fixed(self, blocks: int, generator: torch.Generator) -> MessageBatch:
+        return self._draw("joint", blocks, self.eval_ebn0_db, self.eval_ebn0_db, generator)
+
+    def _draw(self, part: str, blocks: int, low: float, high: float, generator: torch.Generator) -> MessageBatch:
+        bits = torch.randint(2, (blocks, self.k), generator=generator, dtype=torch.float32)
+        ebn0_db = low + (high - low) * torch.rand(blocks, 1, generator=generator)
+        variance = self.n / (2 * self.k) * 10 ** (-ebn0_db / 10)
+        return MessageBatch(part, bits, variance.sqrt() * torch.randn(blocks, self.n, generator=generator), variance)

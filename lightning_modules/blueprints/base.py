@@ -1,0 +1,70 @@
+"""What a blueprint does."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import mse_loss
+
+from zoo.models.autoencoder.layers import LLR_UNIT
+
+_SOFTNESS = 6.0
+
+
+class Blueprint(nn.Module):
+    """A code given by a learnable table of real symbols.
+
+    Attributes:
+        table: ``[streams, entries]``.
+    """
+
+    table: nn.Parameter
+
+    def symbols(self) -> Tensor:
+        """Return the table with zero mean in each stream and unit power over all."""
+        centred = self.table - self.table.mean(1, keepdim=True)
+        return centred / centred.square().mean().sqrt()
+
+    def entries(self, bits: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` bits to the table entry of each symbol: ``[blocks, n / streams, streams]``."""
+        raise NotImplementedError
+
+    def encode(self, bits: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` bits to ``[blocks, n]`` symbols."""
+        return self.symbols().T.gather(0, self.entries(bits).flatten(0, 1)).reshape(len(bits), -1)
+
+    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
+        """Map ``[blocks, n]`` samples and the ``[blocks, 1]`` noise variance to ``[blocks, k]`` logits."""
+        raise NotImplementedError
+
+    def encoder_loss(self, encoder: Any, bits: Tensor) -> Tensor:
+        """Return how far a network encoder is from this code."""
+        return mse_loss(encoder(bits), self.encode(bits).detach())
+
+    def decoder_loss(self, model: Any, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
+        """Return how far a model's decoder networks, given the samples ``shown``, are from the exact decoder."""
+        raise NotImplementedError
+
+    @torch.no_grad()
+    def copy_code(self, bits: Tensor, symbols: Tensor) -> None:
+        """Set each entry to the mean of the symbols that another encoder sent for it."""
+        entries = self.entries(bits).flatten(0, 1).T
+        self.table.scatter_reduce_(1, entries, symbols.reshape(-1, len(self.table)).T, "mean", include_self=False)
+
+
+def feature_loss(features: Tensor, exact: Tensor) -> Tensor:
+    """Compare a network's first features with ``[..., count]`` exact LLRs, and hold its other features near zero."""
+    count = exact.shape[-1]
+    distance = mse_loss((LLR_UNIT * features[..., :count] / _SOFTNESS).tanh(), (exact / _SOFTNESS).tanh())
+    return distance + 1e-2 * features[..., count:].square().sum(-1).mean()
+
+
+def as_features(llr: Tensor, features: int) -> Tensor:
+    """Put ``[..., count]`` LLRs in the first of a decoder's features."""
+    return nn.functional.pad(llr / LLR_UNIT, (0, features - llr.shape[-1]))
+
+
+def one_iteration_each(trace: list[tuple[Tensor, ...]]) -> list[Tensor]:
+    """From each iteration's tensors, take block ``i`` at iteration ``i`` modulo their number."""
+    blocks = torch.arange(len(trace[0][0]), device=trace[0][0].device)
+    return [torch.stack(series)[blocks % len(trace), blocks] for series in zip(*trace, strict=True)]

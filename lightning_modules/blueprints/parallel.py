@@ -1,0 +1,54 @@
+"""The blueprint of the parallel turbo autoencoder."""
+
+import torch
+from torch import Tensor, nn
+
+from lightning_modules.blueprints.base import Blueprint, as_features, feature_loss, one_iteration_each
+from lightning_modules.blueprints.windows import bit_extrinsics, likelihoods, parity_tables, windows
+from zoo.models import TurboAe
+
+
+class ParallelBlueprint(Blueprint):
+    """Each branch looks its symbol up by a window of its bits, and a BCJR decodes it.
+
+    Args:
+        parities: For each branch, the bits of the window whose parity the table starts near.
+    """
+
+    order: Tensor
+
+    def __init__(self, interleaver: Tensor, parities: list[str], iterations: int) -> None:
+        super().__init__()
+        self.iterations = iterations
+        start = parity_tables(parities, 2)
+        self.table, self.width = nn.Parameter(start + 0.2 * torch.randn_like(start)), start.shape[1].bit_length() - 1
+        self.register_buffer("order", interleaver.clone())
+
+    def entries(self, bits: Tensor) -> Tensor:
+        return torch.stack([windows(bits, self.width), windows(bits[:, self.order], self.width)], -1)
+
+    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
+        _, _, prior, extrinsic = self._trace(received, variance)[-1]
+        return (prior + extrinsic)[:, self.order.argsort()]
+
+    def decoder_loss(self, model: TurboAe, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
+        with torch.no_grad():
+            exact = [values[..., None] for values in one_iteration_each(self._trace(received, variance))]
+        losses = [
+            feature_loss(model.extrinsic(0, half, view, as_features(prior, model.exchanged)), extrinsic)
+            for half, (view, prior, extrinsic) in enumerate(
+                zip(model.views(shown), exact[::2], exact[1::2], strict=True)
+            )
+        ]
+        return losses[0] + losses[1]
+
+    def _trace(self, received: Tensor, variance: Tensor) -> list[tuple[Tensor, ...]]:
+        """Return each iteration's prior and extrinsic LLRs of the first branch, then those of the second."""
+        weights = [likelihoods(received[:, i::2], variance, table[None]) for i, table in enumerate(self.symbols())]
+        prior, inverse, trace = torch.zeros_like(received[:, ::2]), self.order.argsort(), []
+        for _ in range(self.iterations):
+            first = bit_extrinsics(weights[0], prior)
+            second = bit_extrinsics(weights[1], first[:, self.order])
+            trace.append((prior, first, first[:, self.order], second))
+            prior = second[:, inverse]
+        return list(trace)

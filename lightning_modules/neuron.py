@@ -1,0 +1,36 @@
+"""Fitting the turbo polar decoder's neuron."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import mse_loss
+
+from datamodules import ExtrinsicDataModule, ExtrinsicPairs
+from lightning_modules.decoder import DecoderModule
+from zoo.models import PolarNeuron
+
+
+class NeuronModule(DecoderModule):
+    """Fit the neuron, by squared error, to extrinsic values that the correlation rule has scaled.
+
+    A fresh model takes its min-max ranges from the data. Validation decodes whole blocks.
+    """
+
+    decoder: PolarNeuron
+    _data_class = ExtrinsicDataModule
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if not isinstance(self.decoder, PolarNeuron) or self._teachers:
+            raise ValueError("NeuronModule fits a polar-neuron model to the correlation rule, and takes no teacher")
+
+    def on_train_start(self) -> None:
+        super().on_train_start()
+        if self.decoder.input_range.tolist() == self.decoder.output_range.tolist() == [-1, 1]:
+            pairs = self._data().train_batch(0)
+            self.decoder.input_range.copy_(torch.stack(pairs.extrinsic.aminmax()))
+            self.decoder.output_range.copy_(torch.stack(pairs.scaled.aminmax()))
+
+    def loss(self, batch: ExtrinsicPairs, number: int) -> Tensor:  # type: ignore[override]
+        return mse_loss(self.decoder.scaled(batch.extrinsic), batch.scaled)

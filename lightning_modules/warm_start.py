@@ -1,0 +1,120 @@
+"""The stages that give an autoencoder a good code and a decoder for it, before end-to-end training."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
+
+from datamodules import MessageBatch
+from lightning_modules.autoencoder import AutoencoderModule
+from lightning_modules.blueprints import blueprint_for
+from lightning_modules.blueprints.spreading import spread_interleaver
+from lightning_modules.optimization import lr_factor
+from zoo.hub.loading import load_spec
+from zoo.inputs import as_int
+from zoo.models import SerialAe, TurboAe
+from zoo.seeding import Purpose, keyed_generator
+
+_FIT_BLOCKS = 32
+
+
+class _BlueprintModule(AutoencoderModule):
+    def __init__(self, *, parities: list[str] | None = None, **kwargs: Any) -> None:
+        """
+        Args:
+            parities: For a turbo autoencoder, two masks such as ``"10110"``. Their length is the blueprint's window,
+                and its tables start near the parities of the bits that they mark. ``"010+110"`` is a sum of two.
+        """
+        super().__init__(**kwargs)
+        self.blueprint = blueprint_for(self.decoder, parities)
+        self.settings["parities"] = parities
+
+
+class CodeSearchModule(_BlueprintModule):
+    """Learn a blueprint's tables through its exact decoder, then fit the model's encoder to them.
+
+    ``optimizer`` and ``lr`` are the tables'. Validation runs the exact decoder, on the tables' own symbols at first
+    and then on the encoder's.
+
+    Args:
+        search_steps: The steps spent on the tables. The rest of the run fits the encoder, on a schedule of its own.
+        spread_seed: Replace a turbo autoencoder's interleaver by one that keeps neighbours apart, from this seed.
+    """
+
+    def __init__(self, *, search_steps: int = 1000, spread_seed: int | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.settings["spread_seed"] = spread_seed
+        if spread_seed is not None:
+            if not isinstance(self.decoder, TurboAe | SerialAe):
+                raise ValueError("spread_seed is for a model that has an interleaver; leave it out")
+            order = spread_interleaver(self.decoder.encoder.k, as_int(spread_seed, "spread_seed", 0))
+            self.decoder.encoder.interleaver.copy_(order)
+            self.blueprint.get_buffer("order").copy_(order)
+        self.search_steps = self.settings["search_steps"] = as_int(search_steps, "search_steps", 0)
+
+    def forward(self, batch: MessageBatch) -> Tensor:
+        encode = self.blueprint.encode if self.global_step <= self.search_steps else self.decoder.encoder
+        return self.blueprint.decode(encode(batch.bits) + batch.noise, batch.variance)
+
+    def loss(self, batch: MessageBatch, number: int) -> Tensor:
+        if self._part(batch) == "encoder":
+            return self.blueprint.encoder_loss(self.decoder.encoder, batch.bits[:_FIT_BLOCKS])
+        return binary_cross_entropy_with_logits(self(batch), batch.bits)
+
+    def _weights(self) -> tuple[list[nn.Parameter], list[nn.Parameter]]:
+        return list(self.decoder.encoder.parameters()), [self.blueprint.table]
+
+    def _part(self, batch: MessageBatch) -> str:
+        return "decoder" if self.global_step < self.search_steps else "encoder"
+
+    def _lr_share(self, step: int) -> float:
+        start, stop = (
+            (0, self.search_steps) if step < self.search_steps else (self.search_steps, self.trainer.max_steps)
+        )
+        return lr_factor(self.settings["schedule"], self.settings["warmup_steps"], stop - start, step - start)
+
+
+class ExactDistillationModule(_BlueprintModule):
+    """Teach the decoder's networks, one call at a time, from the exact decoder of the encoder's own tables."""
+
+    def on_train_start(self) -> None:
+        super().on_train_start()
+        code = self.decoder.code
+        bits = code.random_bits(4096, keyed_generator(0, Purpose.CALIBRATE)).to(self.device)
+        self.blueprint.copy_code(bits, code.encode(bits))
+
+    def loss(self, batch: MessageBatch, number: int) -> Tensor:
+        received = self.blueprint.encode(batch.bits).detach() + batch.noise
+        return self.blueprint.decoder_loss(self.decoder, received, batch.variance, self._as_shown(received, batch))
+
+    def _part(self, batch: MessageBatch) -> str:
+        return "decoder"
+
+
+class ImitationModule(AutoencoderModule):
+    """Give a parallel turbo autoencoder another one's decoder and interleaver, and fit its encoder to that one's.
+
+    Args:
+        teacher: The other model, which must have the same decoder settings. Its history becomes this model's.
+    """
+
+    def __init__(self, *, teacher: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        model, source = self.decoder, load_spec(teacher)
+        ours, theirs = (
+            {n: v for n, v in each.config.items() if not n.startswith("encoder")} for each in (model, source)
+        )
+        if not isinstance(model, TurboAe) or not isinstance(source, TurboAe) or ours != theirs:
+            raise ValueError(f"both must be turboae models that differ only in their encoder, got {ours} and {theirs}")
+        model.stages.load_state_dict(source.stages.state_dict())
+        model.encoder.interleaver.copy_(source.encoder.interleaver)
+        self._code, self._earlier_history = source.code, source.history
+        self.settings["teacher"] = teacher
+
+    def loss(self, batch: MessageBatch, number: int) -> Tensor:
+        with torch.autocast(self.device.type, enabled=False):
+            return mse_loss(self.decoder.encoder(batch.bits), self._code.encode(batch.bits))
+
+    def _part(self, batch: MessageBatch) -> str:
+        return "encoder"

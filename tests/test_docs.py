@@ -1,0 +1,44 @@
+"""The docs say what the package does."""
+
+import re
+import shlex
+
+import pytest
+
+import zoo
+from lightning_modules.cli import main as lightning
+from tests.helpers import ROOT
+from tests.public_api import listing
+from zoo.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_snippet_runs(page, workdir):
+    names = {"__name__": "snippets"}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
+        if language == "python":
+            exec(text, names)
+        for line in text.replace("\\\n", "").splitlines() if language == "sh" else []:
+            program, *args = shlex.split(line, comments=True)
+            if program in ("zoo", "lightning"):
+                (main if program == "zoo" else lightning)(args + ["--trainer.logger=false"] * (args[0] == "fit"))
+            else:
+                assert program in ("make", "source"), f"nothing tests {line}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+def test_the_readme_lists_every_model_and_page():
+    readme = (ROOT / "README.md").read_text()
+    assert set(re.findall(r"\]\(cards/([\w-]+)\)", readme)) == set(zoo.list_models())
+    assert set(re.findall(r"\]\(docs/([\w.-]+)", readme)) == {page.name for page in PAGES[1:]}
+
+
+def test_the_public_surface_is_the_documented_one():
+    assert (ROOT / "docs/api.md").read_text().endswith(listing())

@@ -1,0 +1,39 @@
+"""Files that earlier releases stored still open. Add a folder for each new format version, and never edit one."""
+
+import shutil
+
+import pytest
+import torch
+
+import zoo
+from lightning_modules import TinyTurboModule
+from lightning_modules.cli import main
+from tests.helpers import ROOT
+from zoo.evaluation import Result
+from zoo.hub.report import Report
+
+
+@pytest.fixture(autouse=True, params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+def stored(request, workdir):
+    shutil.copytree(request.param, workdir, dirs_exist_ok=True)
+
+
+def test_the_model_still_gives_the_counts_of_its_card():
+    (section,) = Report.load(zoo.hub.loading.local_folder("./model")).sections
+    (result,) = section.results
+    assert zoo.evaluate(list(result.decoders), result.code, 0).points[0]["./model"].bit_errors == pytest.approx(
+        result.points[0]["./model"].bit_errors, rel=0.01
+    )
+
+
+def test_the_result_file_continues():
+    earlier = Result.load("result.json")
+    later = zoo.evaluate(list(earlier.decoders), earlier.code, 1, out="result.json")
+    assert later.points.keys() == {0, 1}
+    assert later.points[0] == earlier.points[0]
+
+
+def test_the_checkpoint_opens_and_resumes_with_its_config():
+    assert torch.equal(TinyTurboModule.load_from_checkpoint("last.ckpt").decoder.weights, zoo.load("./model").weights)
+    main(["fit", "--config=config.yaml", "--ckpt_path=last.ckpt", "--trainer.max_steps=6"])
+    assert zoo.load("./run/model").history[-1]["steps"] == 6

@@ -1,0 +1,88 @@
+"""An autoencoder's encoder as a code."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from zoo.codes.base import Code
+from zoo.inputs import ArrayLike, as_bits, as_int, rows
+
+_CHUNK_BITS = 1 << 16
+
+
+class LearnedCode(Code):
+    """A frozen copy of a trained encoder. Get one as ``model.code``.
+
+    ``encode`` gives real symbols of unit mean power, not bits. Two learned codes are equal when their encoders are.
+
+    Args:
+        model: Where ``zoo.load`` finds the autoencoder. It is loaded when first needed.
+        k: Message bits. This and the rest are read from the model unless all are given.
+        n: Real symbols.
+        fingerprint: The SHA-256 of the encoder's weights, which the model must match.
+    """
+
+    binary = False
+    fingerprint: str
+
+    def __init__(
+        self, model: str | None, k: int | None = None, n: int | None = None, fingerprint: str | None = None
+    ) -> None:
+        self.model = model
+        if k is None or n is None or fingerprint is None:
+            found = self._load()
+            if (k or found.k, n or found.n, fingerprint or found.fingerprint) != (found.k, found.n, found.fingerprint):
+                raise ValueError(f"the encoder of {model} is {found}, not the one asked for")
+            k, n, fingerprint, self._encoder = found.k, found.n, found.fingerprint, found._encoder
+        self.k, self.n, self.fingerprint = as_int(k, "k", 1), as_int(n, "n", 1), str(fingerprint)
+        self.mother_length = self.n
+        self._freeze(model=model, k=self.k, n=self.n, fingerprint=self.fingerprint)
+
+    @classmethod
+    def around(cls, encoder: nn.Module, model: str | None, k: int, n: int, fingerprint: str) -> "LearnedCode":
+        """Wrap an encoder that nothing else will change."""
+        code = cls(model, k, n, fingerprint)
+        vars(code)["_encoder"] = encoder
+        return code
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LearnedCode) and other.fingerprint == self.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"LearnedCode({self.model!r}, k={self.k}, n={self.n}, fingerprint='{self.fingerprint[:8]}…')"
+
+    def to_spec(self) -> str:
+        return f"LearnedCode:model={self.model}"
+
+    @torch.no_grad()
+    def encode(self, bits: ArrayLike) -> Tensor:
+        """Map ``[..., k]`` bits to ``[..., n]`` real symbols. A block's symbols do not depend on the others."""
+        message = as_bits(bits, self.k, owner=self).float()
+        if not message.numel():
+            return message.new_empty(*message.shape[:-1], self.n)
+        chunks = rows(message).to(next(self._encoder.parameters()).device).split(max(1, _CHUNK_BITS // self.k))
+        return torch.cat([self._encoder(chunk) for chunk in chunks]).to(message).reshape(*message.shape[:-1], self.n)
+
+    @cached_property
+    def _encoder(self) -> nn.Module:
+        if (found := self._load()) != self:
+            raise ValueError(f"{self.model} now has another encoder than {self}")
+        return found._encoder
+
+    def _load(self) -> "LearnedCode":
+        from zoo.hub.loading import load_spec
+
+        if self.model is None:
+            raise ValueError("this code came from an unsaved model, so it cannot be rebuilt; use model.code")
+        code = getattr(load_spec(self.model), "code", None)
+        if not isinstance(code, LearnedCode):
+            raise ValueError(f"{self.model} is not an autoencoder, so it has no code of its own")
+        return code
+
+    def _build_index(self) -> np.ndarray:
+        return np.arange(self.n)

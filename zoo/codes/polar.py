@@ -1,0 +1,105 @@
+"""Polar codes."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo.codes.base import Code
+from zoo.codes.interleavers import as_positions
+from zoo.codes.polar_design import reliabilities
+from zoo.inputs import as_choice, as_flag, as_float, as_int
+from zoo.kernels.registers import polar_transform
+
+_LONGEST = 1 << 16
+_DESIGN_DB = 2.0
+
+
+class Polar(Code):
+    """A polar code: ``x = u F^⊗m`` with ``F = [[1, 0], [1, 1]]``, no bit reversal, and frozen bits of 0.
+
+    Args:
+        k: Message bits.
+        n: Coded bits, a power of two.
+        systematic: The message is ``x`` at the free positions. Otherwise it is ``u`` there.
+        construction: How the ``n - k`` least reliable positions are found: by Bhattacharyya parameters or by the
+            Gaussian approximation.
+        design_ebn0_db: The Eb/N0, at rate ``k / n``, that they are found for.
+        frozen: The frozen positions themselves, in place of a construction.
+
+    Attributes:
+        free: The other positions, in ascending order.
+
+    Example:
+        >>> Polar(4, 8).frozen, Polar(4, 8).encode([1, 0, 0, 0]).int().tolist()
+        ((0, 1, 2, 4), [1, 1, 1, 1, 0, 0, 0, 0])
+    """
+
+    def __init__(
+        self,
+        k: int,
+        n: int,
+        systematic: bool = True,
+        construction: Literal["bhattacharyya", "gaussian"] = "bhattacharyya",
+        design_ebn0_db: float = _DESIGN_DB,
+        frozen: Sequence[int] | None = None,
+    ) -> None:
+        self.n = self.mother_length = as_power_of_two(n, "n", 2, _LONGEST)
+        self.k, self.systematic = as_int(k, "k", 1, self.n), as_flag(systematic, "systematic")
+        construction = as_choice(construction, "construction", ("bhattacharyya", "gaussian"))
+        if abs(design_ebn0_db := as_float(design_ebn0_db, "design_ebn0_db")) > 100:
+            raise ValueError(f"design_ebn0_db must be from -100 to 100, got {design_ebn0_db}")
+        if frozen is None:
+            scores = reliabilities(self.n, construction, design_ebn0_db + 10 * math.log10(self.k / self.n))
+            chosen = scores.argsort(kind="stable")[: self.n - self.k].tolist()
+        elif (construction, design_ebn0_db) != ("bhattacharyya", _DESIGN_DB):
+            raise ValueError("frozen replaces the construction; leave out construction and design_ebn0_db")
+        else:
+            chosen = as_positions(frozen, "frozen", self.n - self.k, self.n)
+        self.frozen = tuple(sorted(chosen))
+        self.free = tuple(sorted(set(range(self.n)) - set(self.frozen)))
+        self._free = np.array(self.free)
+        self._freeze(
+            k=self.k,
+            n=self.n,
+            systematic=self.systematic,
+            construction=construction,
+            design_ebn0_db=design_ebn0_db,
+            frozen=None if frozen is None else self.frozen,
+        )
+
+    def at_free(self, values: Tensor) -> Tensor:
+        """Map ``[blocks, n]`` values to the ``[blocks, k]`` at the free positions."""
+        return values.index_select(1, torch.tensor(self._free, device=values.device))
+
+    def spread(self, values: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` values to ``[blocks, n]``, with zeros at the frozen positions."""
+        whole = values.new_zeros(len(values), self.n)
+        return whole.index_copy(1, torch.tensor(self._free, device=values.device), values)
+
+    def _build_index(self) -> np.ndarray:
+        return np.arange(self.n)
+
+    def _encode_mother(self, bits: Tensor) -> Tensor:
+        word = transform(self.spread(bits))
+        # The transform is triangular, so cancelling the difference settles. A constructed set needs one round.
+        while self.systematic and (difference := self.at_free(word) ^ bits).any():
+            word ^= transform(self.spread(difference))
+        return word
+
+
+def transform(bits: Tensor) -> Tensor:
+    """Multiply ``[blocks, n]`` bits by the polar matrix, which is its own inverse."""
+    return torch.from_numpy(polar_transform(bits.to("cpu", torch.uint8).contiguous().numpy())).to(bits.device)
+
+
+def as_power_of_two(value: int, name: str, minimum: int, maximum: int) -> int:
+    """Return a power of two within bounds."""
+    value = as_int(value, name, minimum, maximum)
+    if value.bit_count() != 1:
+        below = 1 << value.bit_length() - 1
+        raise ValueError(f"{name} must be a power of two, such as {below} or {2 * below}; got {value}")
+    return value

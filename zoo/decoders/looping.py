@@ -1,0 +1,73 @@
+"""The base of every decoder that runs the turbo loop."""
+
+from typing import ClassVar, Literal, TypeAlias, get_args
+
+from torch import Tensor
+
+from zoo.codes import Code
+from zoo.codes.turbo import ParallelCode
+from zoo.decoders import stopping
+from zoo.decoders.base import Decoder, Request
+from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, StoppingRule, TurboResult, turbo_loop
+from zoo.inputs import as_choice, as_float, as_int
+
+StopName: TypeAlias = Literal["sdr", "scr", "correlation", "crc", "genie"]
+
+DEFAULT_THRESHOLDS = {"sdr": 0.01, "scr": 0.01, "correlation": 0.85}
+
+
+class LoopDecoder(Decoder):
+    """Holds the loop's settings. A subclass supplies the constituent decoder and any extrinsic rule.
+
+    Args:
+        iterations: The most turbo iterations.
+        stop: A rule that ends a block's iterations early. ``crc`` and ``genie`` need ``decode``'s ``crc`` and ``sent``.
+        threshold: For ``sdr`` and ``scr``, the share of signs that may differ; for ``correlation``, the least factor.
+    """
+
+    _rule_in_output: ClassVar[bool] = False
+
+    def __init__(self, iterations: int, stop: StopName | None, threshold: float | None) -> None:
+        super().__init__()
+        self.iterations = as_int(iterations, "iterations", 1)
+        self.stop = None if stop is None else as_choice(stop, "stop", get_args(StopName))
+        self.threshold = None if threshold is None else as_float(threshold, "threshold")
+        if self.threshold is not None and (self.stop not in DEFAULT_THRESHOLDS or not 0 <= self.threshold <= 1):
+            rules = ", ".join(DEFAULT_THRESHOLDS)
+            raise ValueError(f"threshold must be from 0 to 1, with stop among {rules}; got {threshold} and {stop=}")
+
+    def features(self, code: Code) -> frozenset[str]:
+        return frozenset({"prior", "crc", "sent"} if self.stop == "genie" else {"prior", "crc"})
+
+    def _rule(self) -> ExtrinsicRule | None:
+        return None
+
+    def _loop(self, siso: Siso, observed: Tensor, code: Code, request: Request) -> TurboResult:
+        assert isinstance(code, ParallelCode)
+        return turbo_loop(
+            siso,
+            observed,
+            code.interleaver,
+            self.iterations,
+            prior=request.prior,
+            rule=self._rule(),
+            rule_in_output=self._rule_in_output,
+            stop=self._stopping_rule(siso, request),
+        )
+
+    def _stopping_rule(self, siso: Siso, request: Request) -> StoppingRule | None:
+        rules = [] if request.crc is None else [stopping.crc_rule(request.crc)]
+        if self.stop == "crc" and request.crc is None:
+            raise ValueError("stop='crc' needs the messages' CRC: give crc= to decode or evaluate, or --crc")
+        if self.stop == "genie":
+            if request.sent is None:
+                raise ValueError("stop='genie' needs the true bits: give sent= to decode, as zoo.evaluate does")
+            rules.append(stopping.genie_rule(request.sent))
+        if self.stop in DEFAULT_THRESHOLDS:
+            threshold = DEFAULT_THRESHOLDS[self.stop] if self.threshold is None else self.threshold
+            rules.append(self._threshold_rule(siso, threshold))
+        return stopping.any_of(rules)
+
+    def _threshold_rule(self, siso: Siso, threshold: float) -> StoppingRule:
+        makers = {"sdr": stopping.sdr_rule, "scr": stopping.scr_rule, "correlation": stopping.correlation_rule}
+        return makers[str(self.stop)](threshold)

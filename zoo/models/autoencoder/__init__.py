@@ -1,0 +1,1 @@
+"""Learned codes: an encoder and a decoder trained as a pair."""

@@ -1,0 +1,114 @@
+"""What the autoencoders share."""
+
+import copy
+import hashlib
+
+import torch
+from torch import Tensor, nn
+
+from zoo.codes import LTE_SIZES, Code, LearnedCode
+from zoo.codes.qpp import qpp_interleaver
+from zoo.decoders.base import Decoder, informed
+from zoo.decoders.scale import typical_power
+from zoo.inputs import as_choice
+from zoo.seeding import Purpose, keyed_generator
+
+_LARGEST_SAMPLE = 6.0
+
+
+class Encoder(nn.Module):
+    """A network, then a shift and a scale that give its symbols zero mean and unit power.
+
+    In training these come from the batch. Otherwise they are stored, so that a block alone encodes as in a batch.
+    """
+
+    mean: Tensor
+    deviation: Tensor
+
+    def __init__(self, k: int, n: int, streams: int) -> None:
+        super().__init__()
+        self.k, self.n = k, n
+        self.register_buffer("mean", torch.zeros(streams))
+        self.register_buffer("deviation", torch.ones(()))
+
+    def raw(self, signs: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` values of ±1 to ``[blocks, n / streams, streams]`` symbols of any power."""
+        raise NotImplementedError
+
+    def forward(self, bits: Tensor) -> Tensor:
+        """Map ``[blocks, k]`` bits to ``[blocks, n]`` symbols. Encoders are small, and always run in float32."""
+        with torch.autocast(bits.device.type, enabled=False):
+            symbols = self.raw(2 * bits - 1)
+            mean, deviation = _statistics(symbols) if self.training else (self.mean, self.deviation)
+            return ((symbols - mean) / deviation).flatten(1)
+
+    @torch.no_grad()
+    def store_statistics(self, bits: int = 1 << 19) -> None:
+        """Measure the shift and the scale on a fixed set of random messages."""
+        messages = torch.randint(2, (max(bits // self.k, 1), self.k), generator=keyed_generator(0, Purpose.CALIBRATE))
+        chunks = (2 * messages - 1).to(self.mean).split(max((1 << 16) // self.k, 1))
+        self.mean[:], self.deviation[...] = _statistics(torch.cat([self.raw(chunk) for chunk in chunks]))
+
+    def fingerprint(self) -> str:
+        """Return the SHA-256 of everything that is stored."""
+        digest = hashlib.sha256()
+        for value in self.state_dict().values():
+            digest.update(value.cpu().numpy().tobytes())
+        return digest.hexdigest()
+
+
+class Autoencoder(Decoder):
+    """A decoder that comes with its own code, ``model.code``. It decodes ``2y / σ²`` for received samples ``y``.
+
+    Attributes:
+        encoder: The trainable encoder.
+    """
+
+    encoder: Encoder
+    _chunk_bits = 1 << 13
+    _code: LearnedCode | None = None
+
+    @property
+    def code(self) -> LearnedCode:
+        """The encoder as it is now. Further training does not change the code that was returned."""
+        fingerprint = self.encoder.fingerprint()
+        if self._code is None or (self._code.fingerprint, self._code.model) != (fingerprint, self._source):
+            frozen = copy.deepcopy(self.encoder).eval().requires_grad_(False)
+            self._code = LearnedCode.around(frozen, self._source, frozen.k, frozen.n, fingerprint)
+        return self._code
+
+    def check_code(self, code: Code) -> None:
+        if not isinstance(code, LearnedCode) or code.fingerprint != self.encoder.fingerprint():
+            raise ValueError(f"{type(self).__name__} decodes only its own encoder, model.code; got {code}")
+
+    def estimate(self, llr: Tensor, code: Code) -> Tensor:
+        return self.read(samples(llr)) * informed(llr)
+
+    def read(self, received: Tensor) -> Tensor:
+        """Map ``[blocks, n]`` received samples to ``[blocks, k]`` logits."""
+        raise NotImplementedError
+
+    def decoder_parameters(self) -> list[nn.Parameter]:
+        """Return the weights outside the encoder."""
+        return [weight for name, weight in self.named_parameters() if not name.startswith("encoder.")]
+
+
+def samples(llr: Tensor) -> Tensor:
+    """Recover ``y`` from ``2y / σ²``, whose mean square is ``4 (1 + σ²) / σ⁴`` for symbols of unit power."""
+    power = typical_power(llr)
+    half_variance = (1 + (1 + power).sqrt()) / power
+    return (llr * half_variance).clamp(-_LARGEST_SAMPLE, _LARGEST_SAMPLE).float()
+
+
+def make_interleaver(k: int, kind: str) -> Tensor:
+    """Return LTE's permutation for that size, or a random one."""
+    if as_choice(kind, "interleaver", ("qpp", "random")) == "random":
+        return torch.randperm(k)
+    if k not in LTE_SIZES:
+        raise ValueError(f"interleaver='qpp' needs an LTE block size, which k={k} is not; use 'random'")
+    return torch.from_numpy(qpp_interleaver(k))
+
+
+def _statistics(symbols: Tensor) -> tuple[Tensor, Tensor]:
+    mean = symbols.mean((0, 1))
+    return mean, (symbols - mean).square().mean().clamp(min=1e-12).sqrt()

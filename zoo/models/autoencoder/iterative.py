@@ -1,0 +1,49 @@
+"""Autoencoders whose decoder alternates two networks."""
+
+from collections.abc import Callable
+from typing import Any
+
+from torch import Tensor, nn
+
+from zoo.codes import Code
+from zoo.decoders.base import Decoded, Request
+from zoo.inputs import as_flag, as_int
+from zoo.models.autoencoder.base import Autoencoder
+from zoo.models.autoencoder.layers import count_macs
+
+
+class IterativeAutoencoder(Autoencoder):
+    """Holds one pair of networks for each iteration, or one pair for all.
+
+    Attributes:
+        exchanged: The features at each position that the networks hand each other.
+    """
+
+    options = ("iterations",)
+
+    def __init__(self, iterations: int, features: int, shared: bool) -> None:
+        super().__init__()
+        self.iterations = as_int(iterations, "iterations", 1, 100)
+        self.exchanged = as_int(features, "features", 1, 1024)
+        self.shared = as_flag(shared, "shared")
+
+    def stage(self, iteration: int, half: int) -> nn.Module:
+        """Return the first or second network of an iteration."""
+        return self.stages[half if self.shared else 2 * iteration + half]
+
+    def macs_per_bit(self) -> int:
+        """Count the decoder's multiply-accumulates."""
+        return self.iterations * (count_macs(self.stages[0]) + count_macs(self.stages[1]))
+
+    @classmethod
+    def _check_options(cls, config: dict[str, Any], options: dict[str, Any]) -> None:
+        trained = config.get("iterations")
+        if not config.get("shared") and (asked := options.get("iterations", trained)) != trained:
+            raise ValueError(f"this model has networks for {trained} iterations, so it cannot take iterations={asked}")
+
+    def _build_stages(self, make: Callable[[int], nn.Module]) -> None:
+        self.stages = nn.ModuleList(make(i % 2) for i in range(2 if self.shared else 2 * self.iterations))
+
+    def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        result = super()._decode(llr, code, request)
+        return Decoded(result.logits, result.iterations * self.iterations)

@@ -1,0 +1,118 @@
+"""Turbo polar decoders with learned scaling."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import torch
+from torch import Tensor, nn
+
+from zoo.codes import Code, TurboPolar
+from zoo.decoders.extrinsic import weighted_rule
+from zoo.decoders.looping import StopName
+from zoo.decoders.polar import ScanConstituent, TurboPolarDecoder
+from zoo.decoders.polar_programs import SCAN_ROLES, scan_program
+from zoo.decoders.turbo_loop import ExtrinsicRule, Siso
+from zoo.inputs import as_int
+
+
+class PolarNeuron(TurboPolarDecoder):
+    """SCAN in the turbo loop, with one tanh neuron in place of a factor on the extrinsic values.
+
+    The neuron lies between two min-max maps: from ``input_range`` to [-1, 1], and from there to ``output_range``.
+    It needs calibrated LLRs. Its output is in their unit.
+
+    Args:
+        iterations: Turbo iterations.
+        inner_iterations: SCAN's passes in each half-iteration.
+    """
+
+    options = ("iterations", "inner_iterations", "stop", "threshold")
+    output_scale = "input"
+    input_range: Tensor
+    output_range: Tensor
+
+    def __init__(
+        self,
+        iterations: int = 6,
+        inner_iterations: int = 1,
+        stop: StopName | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        super().__init__(iterations, inner_iterations, stop, threshold)
+        self.input_weight, self.input_bias = nn.Parameter(torch.tensor(0.5)), nn.Parameter(torch.tensor(0.0))
+        self.output_weight, self.output_bias = nn.Parameter(torch.tensor(1.0)), nn.Parameter(torch.tensor(0.0))
+        self.register_buffer("input_range", torch.tensor([-1.0, 1.0]))
+        self.register_buffer("output_range", torch.tensor([-1.0, 1.0]))
+
+    def scaled(self, extrinsic: Tensor) -> Tensor:
+        """Apply both maps and the neuron to each value."""
+        (x_min, x_max), (y_min, y_max) = self.input_range, self.output_range
+        # The maps are folded into the weights, which leaves two products for each value.
+        gain, reach = 2 * self.input_weight / (x_max - x_min), (y_max - y_min) / 2
+        hidden = (gain * extrinsic + (self.input_bias - gain * x_min - self.input_weight)).tanh()
+        return reach * self.output_weight * hidden + (reach * (self.output_bias + 1) + y_min)
+
+    def macs_per_bit(self) -> int:
+        """Count the neuron's products. SCAN only adds and compares."""
+        return 4 * self.iterations
+
+    def _rule(self) -> ExtrinsicRule:
+        return lambda half: self.scaled(half.extrinsic)
+
+
+class WeightedScan(TurboPolarDecoder):
+    """SCAN in the turbo loop, with a weight on each of its operations and TinyTurbo's three on what it hands on.
+
+    Fresh weights are 1, which is plain ``scan``. It needs no noise estimate.
+
+    Args:
+        sizes: The block sizes. SCAN's tree differs between them, so each has its own weights.
+        iterations: Turbo iterations. Every half-iteration has its own weights.
+        inner_iterations: SCAN's passes in each half-iteration.
+    """
+
+    options = ("stop", "threshold")
+    scale_free = True
+    output_scale = "input"
+
+    def __init__(
+        self,
+        sizes: Sequence[int] = (64, 128),
+        iterations: int = 6,
+        inner_iterations: int = 1,
+        stop: StopName | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        super().__init__(as_int(iterations, "iterations", 1, 100), inner_iterations, stop, threshold)
+        if not isinstance(sizes, list | tuple) or not sizes:
+            raise ValueError(f"sizes must be a list of block sizes, such as [64, 128]; got {sizes!r}")
+        self.sizes = nn.ModuleDict({str(k): _Weights(TurboPolar(k).k, 2 * self.iterations) for k in sizes})
+
+    def check_code(self, code: Code) -> None:
+        super().check_code(code)
+        if str(code.k) not in self.sizes:
+            raise ValueError(f"this model has weights for k={' and '.join(self.sizes)}, so not for {code}")
+
+    def constituent(self, code: TurboPolar) -> Siso:
+        return ScanConstituent(code, self.inner_iterations, self._weights(code.k).inside(code, self.inner_iterations))
+
+    def _rule(self) -> ExtrinsicRule:
+        return lambda half: weighted_rule(self._weights(half.prior.shape[1]).exchange)(half)
+
+    def _weights(self, k: int) -> "_Weights":
+        return cast(_Weights, self.sizes[str(k)])
+
+
+class _Weights(nn.Module):
+    """An operation's weight is the product of one for its half-iteration and depth, and one for its node."""
+
+    def __init__(self, k: int, halves: int) -> None:
+        super().__init__()
+        self.exchange = nn.Parameter(torch.ones(halves, 3, 1))
+        self.by_depth = nn.Parameter(torch.ones(halves, SCAN_ROLES, k.bit_length()))
+        self.by_node = nn.Parameter(torch.ones(SCAN_ROLES, 2 * k))
+
+    def inside(self, code: TurboPolar, passes: int) -> Tensor:
+        """Return ``[half-iterations, operations]``."""
+        roles, nodes = torch.tensor(scan_program(code.constituent, passes).tags.T, device=self.by_node.device)
+        return self.by_depth[:, roles, torch.frexp(nodes.float()).exponent - 1] * self.by_node[roles, nodes]
