@@ -5,7 +5,7 @@ model:
   init_args:
     architecture: productae
     options: {encoder_width: 96, encoder_depth: 3, width: 192, column_width: 16, depth: 4, iterations: 1, features: 1}
-    search_steps: 2500
+    search_steps: 2000
     optimizer: adam
     lr: 2.0e-2
     clip: 0.05
@@ -19,6 +19,6 @@ data:
     eval_blocks: 2048
     seed: 1
 trainer:
-  max_steps: 3500
+  max_steps: 2750
   val_check_interval: 250
   gradient_clip_val: null

@@ -16,6 +16,6 @@ data:
     eval_blocks: 2048
     seed: 2
 trainer:
-  max_steps: 8000
+  max_steps: 4000
   val_check_interval: 1000
   gradient_clip_val: null

@@ -15,9 +15,9 @@ data:
     phases:
       - {part: encoder, batch_size: 128, ebn0_db: [3.0, 3.0]}
       - {part: decoder, batch_size: 128, ebn0_db: [1.5, 3.5], steps: 5}
-    eval_blocks: 2048
+    eval_blocks: 512
     seed: 5
 trainer:
-  max_steps: 120
-  val_check_interval: 60
+  max_steps: 30
+  val_check_interval: 30
   gradient_clip_val: null

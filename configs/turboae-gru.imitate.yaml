@@ -23,9 +23,9 @@ data:
   init_args:
     phases:
       - {part: encoder, batch_size: 16, ebn0_db: [3.0, 3.0]}
-    eval_blocks: 2048
+    eval_blocks: 512
     seed: 4
 trainer:
-  max_steps: 1000
+  max_steps: 600
   val_check_interval: 200
   gradient_clip_val: null

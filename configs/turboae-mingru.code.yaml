@@ -16,6 +16,7 @@ model:
       circular: true
       subtract_prior: false
     parities: ["11111", "11111"]
+    exact_iterations: 8
     spread_seed: 1
     search_steps: 1000
     optimizer: adam

@@ -15,6 +15,7 @@ model:
       circular: true
       interleaver: qpp
     parities: ["010+110", "101-111"]
+    exact_iterations: 6
     search_steps: 200
     optimizer: adam
     lr: 2.0e-2

@@ -7,16 +7,17 @@ model:
   init_args:
     start_from: turboae-serial
     parities: ["010+110", "101-111"]
+    exact_iterations: 3
     lr: 5.0e-3
     bfloat16: true
 data:
   class_path: datamodules.MessageDataModule
   init_args:
     phases:
-      - {part: decoder, batch_size: 96, ebn0_db: [1.5, 5.0]}
-    eval_blocks: 2048
+      - {part: decoder, batch_size: 96, ebn0_db: [2.0, 4.5]}
+    eval_blocks: 1024
     seed: 2
 trainer:
-  max_steps: 8000
+  max_steps: 4000
   val_check_interval: 1000
   gradient_clip_val: null

@@ -51,7 +51,9 @@ class ZooModule(LightningModule):
         bfloat16: bool = False,
     ) -> None:
         super().__init__()
-        self.decoder = _make_decoder(architecture, options or {}, start_from).train()
+        # The parser turns a null inside a dictionary, as in --model.options.stop=null, into text.
+        options = {name: None if value == "None" else value for name, value in (options or {}).items()}
+        self.decoder = _make_decoder(architecture, options, start_from).train()
         self.settings: dict[str, Any] = {
             "schedule": as_choice(schedule, "schedule", ("linear", "cosine", "constant")),
             "warmup_steps": as_int(warmup_steps, "warmup_steps", 0),

@@ -20,15 +20,17 @@ _FIT_BLOCKS = 32
 
 
 class _BlueprintModule(AutoencoderModule):
-    def __init__(self, *, parities: list[str] | None = None, **kwargs: Any) -> None:
+    def __init__(self, *, parities: list[str] | None = None, exact_iterations: int = 4, **kwargs: Any) -> None:
         """
         Args:
             parities: For a turbo autoencoder, two masks such as ``"10110"``. Their length is the blueprint's window,
                 and its tables start near the parities of the bits that they mark. ``"010+110"`` is a sum of two.
+            exact_iterations: Those of its exact decoder. Few favour a code that converges fast, and spend the
+                lessons on weak priors, which the networks find hardest.
         """
         super().__init__(**kwargs)
-        self.blueprint = blueprint_for(self.decoder, parities)
-        self.settings["parities"] = parities
+        self.blueprint = blueprint_for(self.decoder, parities, as_int(exact_iterations, "exact_iterations", 1))
+        self.settings |= {"parities": parities, "exact_iterations": exact_iterations}
 
 
 class CodeSearchModule(_BlueprintModule):
@@ -85,8 +87,9 @@ class ExactDistillationModule(_BlueprintModule):
         self.blueprint.copy_code(bits, code.encode(bits))
 
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
-        received = self.blueprint.encode(batch.bits).detach() + batch.noise
-        return self.blueprint.decoder_loss(self.decoder, received, batch.variance, self._as_shown(received, batch))
+        received = self._as_shown(self.blueprint.encode(batch.bits).detach() + batch.noise, batch)
+        # The networks are not told a block's noise level. A teacher that used it would only add noise to their targets.
+        return self.blueprint.decoder_loss(self.decoder, received, batch.variance.mean().expand_as(batch.variance))
 
     def _part(self, batch: MessageBatch) -> str:
         return "decoder"

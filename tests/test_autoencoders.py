@@ -179,7 +179,7 @@ def test_the_window_decoder_and_its_gradient_approach_a_sum_over_all_words():
 )
 def test_a_blueprint_decodes_its_own_code(model, parities):
     built = model()
-    blueprint, bits = blueprint_for(built, parities), torch.randint(2, (20, built.encoder.k)).float()
+    blueprint, bits = blueprint_for(built, parities, 4), torch.randint(2, (20, built.encoder.k)).float()
     assert torch.equal(blueprint.decode(blueprint.encode(bits), torch.full((20, 1), 0.1)) > 0, bits.bool())
 
 

@@ -66,3 +66,12 @@ def test_labels_tell_the_codes_apart():
 def test_bad_settings_are_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         data(**settings)
+
+
+def test_codes_share_a_batch_in_proportion():
+    codes = ["LteTurbo:k=40", "LteTurbo:k=48", "LteTurbo:k=56"]
+    sizes = [
+        [len(group.bits) for group in CodedDataModule(codes, 0, batch_size=size, shares=[1, 6, 1]).train_batch(0)]
+        for size in (16, 3)
+    ]
+    assert sizes == [[2, 12, 2], [1, 1, 1]]

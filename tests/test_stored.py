@@ -1,6 +1,7 @@
 """Files that earlier releases stored still open. Add a folder for each new format version, and never edit one."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 import torch
@@ -19,7 +20,7 @@ def stored(request, workdir):
 
 
 def test_the_model_still_gives_the_counts_of_its_card():
-    (section,) = Report.load(zoo.hub.loading.local_folder("./model")).sections
+    (section,) = Report.load(Path("model")).sections
     (result,) = section.results
     assert zoo.evaluate(list(result.decoders), result.code, 0).points[0]["./model"].bit_errors == pytest.approx(
         result.points[0]["./model"].bit_errors, rel=0.01

@@ -165,6 +165,11 @@ def test_bad_module_settings_are_refused(settings, message):
         DecoderModule(**settings)
 
 
+def test_an_option_can_be_set_to_null():
+    main(["fit", "--config=turbonet-lte-40", *SHORT, "--model.options.positions=null", "--trainer.logger=false"])
+    assert zoo.load("./runs/turbonet-lte-40/model").weights.numel() == 18
+
+
 def test_schedules():
     assert [lr_factor("linear", 3, 100, step) for step in (0, 3, 40, 70)] == pytest.approx([0.25, 1, 1, 0.5])
     assert [lr_factor("cosine", 0, 100, step) for step in (0, 50)] == pytest.approx([1, 0.5])

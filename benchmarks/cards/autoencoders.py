@@ -75,9 +75,7 @@ def _model(name: str) -> Autoencoder:
 def _curve(label: str) -> Result:
     """Measure a model on its own code, or one of the classical codes."""
     code, decoder = CLASSICAL.get(label) or (_model(label).code, label)
-    return measure(
-        {label: decoder}, code, LEVELS, min_errors=200, max_blocks=1_000_000 if label in CLASSICAL else 60_000
-    )
+    return measure({label: decoder}, code, LEVELS, min_errors=200, max_blocks=300_000 if label in CLASSICAL else 12_000)
 
 
 def _comparison(names: list[str]) -> dict[str, Any]:

@@ -78,8 +78,7 @@ def cells() -> dict[str, Any]:
         f"- It is within that margin of 3 iterations of `log-map` in **{wins(results, [HANDICAPPED])}** cells. At "
         f"equal Eb/N0 it is {tally(results, 'log-map 3')}.\n"
         f"- The paper claims to beat 3 iterations of `max-log-map`: the CNE is {tally(results, 'max-log-map 3')}.\n"
-        f"- The paper claims to equal 6 iterations of `max-log-map`: the CNE is {tally(results, 'max-log-map 6')}. "
-        "Where it is behind, that claim does not hold.\n"
+        f"- The paper claims to equal 6 iterations of `max-log-map`: the CNE is {tally(results, 'max-log-map 6')}.\n"
         f"- Against 6 iterations of `log-map`, the best classical decoder here, it is {tally(results, 'log-map 6')}."
     )
     return {"text": text, "results": results, "view": "ratios"}

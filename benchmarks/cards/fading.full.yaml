@@ -5,4 +5,4 @@ sizes: [120, 240, 480, 960]
 ber: 1.0e-2
 step_db: 0.5
 min_errors: 2000
-max_blocks: 1000000
+max_bits: 200000000

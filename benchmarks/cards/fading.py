@@ -56,9 +56,10 @@ def fading_section(name: str, config: Path = _COARSE) -> dict[str, Any]:
 
     text = (
         f"Eb/N0 in dB for BER {scientific(settings['ber'], 2)} with 16-QAM on the paper's 4×4 MIMO-OFDM link, "
-        f"interpolated between points {settings['step_db']:g} dB apart with at least {settings['min_errors']} block "
-        "errors. Decoders share their noise, so the gaps are firmer than the levels. `distance` is the paper's "
-        "demapper as we read it, and `weighted` scales by each stream's SINR, as real receivers do.\n\n"
+        f"interpolated between points {settings['step_db']:g} dB apart, each run to {settings['min_errors']} block "
+        f"errors or {settings['max_bits']:,} bits. Decoders share their noise, so the gaps are firmer than the levels. "
+        "`distance` is the paper's demapper as we read it, and `weighted` scales by each stream's SINR, as real "
+        "receivers do.\n\n"
         f"- The paper's gain of over {_CLAIMED_DB:g} dB on `{baseline}`, with least-squares estimates and its "
         f"demapper, {claim(gains('ls', 'distance'), _CLAIMED_DB)}.\n"
         f"- Its claim that the CNE on those estimates beats `{baseline}` with perfect knowledge "
@@ -77,7 +78,7 @@ def _span(gains: list[float]) -> str:
 def _bracket(decoders: dict[str, Any], code: Code, channel: MimoOfdm, settings: dict[str, Any]) -> Result:
     """Measure on a grid, outwards from a classical decoder's crossing, until every decoder's crossing lies inside."""
     step, ber = settings["step_db"], settings["ber"]
-    limits = {name: settings[name] for name in ("min_errors", "max_blocks")}
+    limits = {"min_errors": settings["min_errors"], "max_blocks": settings["max_bits"] // code.k}
     scout = dict(list(decoders.items())[-1:])
     low, high = 0, round(_HIGHEST_DB / step)
     while high - low > 1:

@@ -40,7 +40,6 @@ PUBLISHED = {
     "paper's weights": [4.19e-2, 9.31e-3, 1.03e-3, 6.35e-5],
     BEST: [3.33e-2, 6.78e-3, 7.29e-4, 5.45e-5],
 }
-
 _SOURCE = "[arXiv 2209.15614](https://arxiv.org/abs/2209.15614)"
 _ANY_CODE = (
     "It decodes `zoo.codes.LteTurbo`, its HARQ combinations and any `zoo.codes.Turbo`, from LLRs at any scale, in {} "
@@ -89,7 +88,9 @@ six = _card(
     "Max-log-MAP turbo decoding with 36 learned weights, for every LTE size and rate. It extends TinyTurbo, of "
     f"{_SOURCE}, to 6 iterations.",
     _ANY_CODE.format(6),
-    "The weights start at 1. The paper has no such model.",
+    "The weights start at 0.75. Each block's gradient is clipped at every half-iteration, without which the blocks "
+    "that do not converge drown the rest. The second stage lowers a smooth count of block errors. "
+    "The paper has no such model.",
 )
 
 
@@ -125,14 +126,19 @@ def awgn() -> dict[str, Any]:
 
 @paper.section("published", "Against the authors' figures")
 def published() -> dict[str, Any]:
-    result, table, changes = _at_40(), [["BER of (132, 40) at 1/σ²", "-1 dB", "0 dB", "1 dB", "2 dB"]], []
+    result, table, changes = _at_40(), [["BER of (132, 40) at 1/σ²", "From", "-1 dB", "0 dB", "1 dB", "2 dB"]], []
     for label, theirs in PUBLISHED.items():
-        found = [counts.ber for counts in result.curve(label).values()]
-        changes += [a / b - 1 for a, b in zip(found, theirs, strict=True)]
-        table.append([label, *(f"{scientific(a)} ({scientific(b)})" for a, b in zip(found, theirs, strict=True))])
+        found = [
+            (counts.ber, counts.ber / x - 1) for counts, x in zip(result.curve(label).values(), theirs, strict=True)
+        ]
+        changes += [change for _, change in found]
+        table.append([label, "the authors", *map(scientific, theirs)])
+        table.append(["", "here", *(f"{scientific(ber)} ({change:+z.0%})" for ber, change in found)])
     text = (
-        "Our figures, and in brackets the results that come with the authors' code. Ours differ from them by "
-        f"{min(changes):+.0%} to {max(changes):+.0%}."
+        f"The authors' figures come with their code. **{sum(abs(x) <= 0.25 for x in changes)} of {len(changes)}** of "
+        f"ours are within 25% of theirs, and {sum(x < -0.25 for x in changes)} are further below. Their curves flatten "
+        "sooner, for the two classical decoders as well, whose output here matches that of independent "
+        "implementations. We have not found the cause."
     )
     return {"text": text, "table": table, "results": [result], "view": "curves"}
 
@@ -249,8 +255,8 @@ SIX_LEVELS = {"1/3": [2.1, 1.3, 0.8, 0.55], "1/2": [2.8, 2.0, 1.5, 1.25], "3/4":
 
 @six.section("longest", "K = 6144 at BLER 1e-2")
 def longest() -> dict[str, Any]:
-    decoders = AT_SIX | {HANDICAPPED: "log-map@-0.1"}
-    result = measure(decoders, LteTurbo(6144, "1/3"), [0.45, 0.55, 0.63], stop_on="first")
+    decoders = {"TinyTurbo 6": SIX, SIX_SCALED: AT_SIX[SIX_SCALED], HANDICAPPED: "log-map@-0.1"}
+    result = measure(decoders, LteTurbo(6144, "1/3"), [0.5, 0.63], stop_on="first")
     last = result.points[max(result.points)]
     text = (
         f"At the last point, TinyTurbo has {last['TinyTurbo 6'].block_errors} block errors in "
@@ -270,7 +276,12 @@ def cells() -> dict[str, Any]:
     table = [["Code", *(f"Block errors, {label}" for label in AT_SIX)]]
     for result in results:
         table += [[setting(result), *(str(each.block_errors) for each in at.values())] for at in result.points.values()]
-    text = f"BPSK on AWGN. Each ratio has its paired 95% interval; below 1 TinyTurbo is ahead. {_findings(results)}"
+    fewer = sum(int(row[1]) <= int(row[2]) for row in table[1:])
+    text = (
+        f"BPSK on AWGN. It has no more block errors than the factor of 0.7 in **{fewer} of {len(results)}** cells. "
+        "Training for block errors leaves more wrong bits in the blocks that fail. Each ratio of BER has its paired "
+        f"95% interval; below 1 TinyTurbo is ahead. {_findings(results)}"
+    )
     return {"text": text, "table": table, "results": results, "view": "ratios"}
 
 

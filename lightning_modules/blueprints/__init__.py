@@ -14,8 +14,8 @@ from zoo.models.autoencoder.base import Autoencoder
 __all__ = ["Blueprint", "blueprint_for"]
 
 
-def blueprint_for(model: Autoencoder, parities: list[str] | None) -> Blueprint:
-    """Return a fresh blueprint with the model's structure."""
+def blueprint_for(model: Autoencoder, parities: list[str] | None, iterations: int) -> Blueprint:
+    """Return a fresh blueprint with the model's structure, whose decoder runs that many iterations."""
     if isinstance(model, ProductAe):
         if parities:
             raise ValueError("a product code starts from a random codebook; leave out parities")
@@ -23,4 +23,4 @@ def blueprint_for(model: Autoencoder, parities: list[str] | None) -> Blueprint:
     if not isinstance(model, TurboAe | SerialAe) or not model.config["circular"] or not model.shared:
         raise ValueError("blueprints exist for productae, and for turbo autoencoders with circular and shared set")
     kind = ParallelBlueprint if isinstance(model, TurboAe) else SerialBlueprint
-    return kind(model.encoder.interleaver, parities or [], model.iterations)
+    return kind(model.encoder.interleaver, parities or [], iterations)

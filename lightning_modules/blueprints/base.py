@@ -4,11 +4,11 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import mse_loss
+from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 from zoo.models.autoencoder.layers import LLR_UNIT
 
-_SOFTNESS = 6.0
+_SOFTNESS = 1.5
 
 
 class Blueprint(nn.Module):
@@ -41,8 +41,8 @@ class Blueprint(nn.Module):
         """Return how far a network encoder is from this code."""
         return mse_loss(encoder(bits), self.encode(bits).detach())
 
-    def decoder_loss(self, model: Any, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
-        """Return how far a model's decoder networks, given the samples ``shown``, are from the exact decoder."""
+    def decoder_loss(self, model: Any, received: Tensor, variance: Tensor) -> Tensor:
+        """Return how far a model's decoder networks are from the exact decoder."""
         raise NotImplementedError
 
     @torch.no_grad()
@@ -53,9 +53,15 @@ class Blueprint(nn.Module):
 
 
 def feature_loss(features: Tensor, exact: Tensor) -> Tensor:
-    """Compare a network's first features with ``[..., count]`` exact LLRs, and hold its other features near zero."""
+    """Compare a network's first features with ``[..., count]`` exact LLRs, and hold its other features near zero.
+
+    The distance is the divergence between the beliefs, once both LLRs are divided by ``_SOFTNESS``.
+    """
     count = exact.shape[-1]
-    distance = mse_loss((LLR_UNIT * features[..., :count] / _SOFTNESS).tanh(), (exact / _SOFTNESS).tanh())
+    ours, theirs = LLR_UNIT * features[..., :count] / _SOFTNESS, exact / _SOFTNESS
+    distance = binary_cross_entropy_with_logits(ours, theirs.sigmoid()) - binary_cross_entropy_with_logits(
+        theirs, theirs.sigmoid()
+    )
     return distance + 1e-2 * features[..., count:].square().sum(-1).mean()
 
 

@@ -31,13 +31,13 @@ class ParallelBlueprint(Blueprint):
         _, _, prior, extrinsic = self._trace(received, variance)[-1]
         return (prior + extrinsic)[:, self.order.argsort()]
 
-    def decoder_loss(self, model: TurboAe, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
+    def decoder_loss(self, model: TurboAe, received: Tensor, variance: Tensor) -> Tensor:
         with torch.no_grad():
             exact = [values[..., None] for values in one_iteration_each(self._trace(received, variance))]
         losses = [
             feature_loss(model.extrinsic(0, half, view, as_features(prior, model.exchanged)), extrinsic)
             for half, (view, prior, extrinsic) in enumerate(
-                zip(model.views(shown), exact[::2], exact[1::2], strict=True)
+                zip(model.views(received), exact[::2], exact[1::2], strict=True)
             )
         ]
         return losses[0] + losses[1]

@@ -35,5 +35,7 @@ class ProductBlueprint(Blueprint):
     def encoder_loss(self, encoder: ProductEncoder, bits: Tensor) -> Tensor:
         return mse_loss(encoder.rows(2 * self.words - 1), self.symbols().T.detach())
 
-    def decoder_loss(self, model: ProductAe, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
-        return binary_cross_entropy_with_logits(model.read(shown), self.decode(received, variance).detach().sigmoid())
+    def decoder_loss(self, model: ProductAe, received: Tensor, variance: Tensor) -> Tensor:
+        return binary_cross_entropy_with_logits(
+            model.read(received), self.decode(received, variance).detach().sigmoid()
+        )

@@ -50,10 +50,10 @@ class SerialBlueprint(Blueprint):
         wanted = pad(self._outer(bits), (0, features.shape[-1] - 2))
         return mse_loss(features, wanted) + super().encoder_loss(encoder, bits)
 
-    def decoder_loss(self, model: SerialAe, received: Tensor, variance: Tensor, shown: Tensor) -> Tensor:
+    def decoder_loss(self, model: SerialAe, received: Tensor, variance: Tensor) -> Tensor:
         with torch.no_grad():
             inner_prior, inner, outer_prior, outer = one_iteration_each(self._trace(received, variance))
-        inner_loss = feature_loss(model.inner(0, shown, as_features(inner_prior, model.exchanged)), inner)
+        inner_loss = feature_loss(model.inner(0, received, as_features(inner_prior, model.exchanged)), inner)
         return inner_loss + feature_loss(model.outer(0, as_features(outer_prior, model.exchanged)), outer)
 
     def _outer(self, bits: Tensor) -> Tensor:

@@ -1,5 +1,7 @@
 """The base of every decoder that runs the turbo loop."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Literal, TypeAlias, get_args
 
 from torch import Tensor
@@ -8,7 +10,7 @@ from zoo.codes import Code
 from zoo.codes.turbo import ParallelCode
 from zoo.decoders import stopping
 from zoo.decoders.base import Decoder, Request
-from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, StoppingRule, TurboResult, turbo_loop
+from zoo.decoders.turbo_loop import ExtrinsicRule, Half, Siso, StoppingRule, TurboResult, turbo_loop
 from zoo.inputs import as_choice, as_float, as_int
 
 StopName: TypeAlias = Literal["sdr", "scr", "correlation", "crc", "genie"]
@@ -26,6 +28,7 @@ class LoopDecoder(Decoder):
     """
 
     _rule_in_output: ClassVar[bool] = False
+    _watcher: Callable[[Half, Tensor], None] | None = None
 
     def __init__(self, iterations: int, stop: StopName | None, threshold: float | None) -> None:
         super().__init__()
@@ -39,18 +42,35 @@ class LoopDecoder(Decoder):
     def features(self, code: Code) -> frozenset[str]:
         return frozenset({"prior", "crc", "sent"} if self.stop == "genie" else {"prior", "crc"})
 
+    @contextmanager
+    def watched(self, watcher: Callable[[Half, Tensor], None]) -> Iterator[None]:
+        """Show a function each half-iteration but the last, and the values that it hands on."""
+        self._watcher = watcher
+        try:
+            yield
+        finally:
+            self._watcher = None
+
     def _rule(self) -> ExtrinsicRule | None:
         return None
 
     def _loop(self, siso: Siso, observed: Tensor, code: Code, request: Request) -> TurboResult:
         assert isinstance(code, ParallelCode)
+        rule, last = self._rule(), 2 * self.iterations - 1
+
+        def watched(half: Half) -> Tensor:
+            outgoing = half.extrinsic if rule is None else rule(half)
+            if self._watcher is not None and half.number < last:
+                self._watcher(half, outgoing)
+            return outgoing
+
         return turbo_loop(
             siso,
             observed,
             code.interleaver,
             self.iterations,
             prior=request.prior,
-            rule=self._rule(),
+            rule=rule if self._watcher is None else watched,
             rule_in_output=self._rule_in_output,
             stop=self._stopping_rule(siso, request),
         )

@@ -12,18 +12,19 @@ from zoo.decoders.extrinsic import weighted_rule
 from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.siso import trellis_constituent
 from zoo.decoders.turbo_loop import ExtrinsicRule
-from zoo.inputs import as_int
+from zoo.inputs import as_float, as_int
 
 
 class TinyTurbo(LoopDecoder):
     """Each half-iteration hands on ``w0 * posterior - w1 * systematic - w2 * prior``, with weights of its own.
 
-    The logits are the systematic LLRs plus both weighted extrinsic values. Fresh weights are 1: plain max-log-MAP.
+    The logits are the systematic LLRs plus both weighted extrinsic values.
 
     Args:
         iterations: Turbo iterations, of six weights each.
         positions: Give each bit its own weights, as TurboNet+ does, for blocks of this size only. By default all
             bits share them, and any turbo code can be decoded.
+        initial: The value of every fresh weight. It is max-log-MAP with that factor on the extrinsic values.
 
     Attributes:
         weights: ``[half-iterations, 3, positions or 1]``. Positions are in each constituent's own bit order.
@@ -39,12 +40,15 @@ class TinyTurbo(LoopDecoder):
         self,
         iterations: int = 3,
         positions: int | None = None,
+        initial: float = 1.0,
         stop: StopName | None = None,
         threshold: float | None = None,
     ) -> None:
         super().__init__(as_int(iterations, "iterations", 1, 100), stop, threshold)
         self.positions = None if positions is None else as_int(positions, "positions", 1, 1 << 20)
-        self.weights = nn.Parameter(torch.ones(2 * self.iterations, 3, self.positions or 1))
+        self.weights = nn.Parameter(
+            torch.full((2 * self.iterations, 3, self.positions or 1), as_float(initial, "initial"))
+        )
 
     def check_code(self, code: Code) -> None:
         if not isinstance(code, TrellisTurbo):

@@ -1,7 +1,7 @@
 """Turbo polar decoders with learned scaling."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import ClassVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -63,7 +63,7 @@ class PolarNeuron(TurboPolarDecoder):
 class WeightedScan(TurboPolarDecoder):
     """SCAN in the turbo loop, with a weight on each of its operations and TinyTurbo's three on what it hands on.
 
-    Fresh weights are 1, which is plain ``scan``. It needs no noise estimate.
+    With fresh weights it hands on what ``scan`` does with ``scale=0.7``. It needs no noise estimate.
 
     Args:
         sizes: The block sizes. SCAN's tree differs between them, so each has its own weights.
@@ -74,6 +74,7 @@ class WeightedScan(TurboPolarDecoder):
     options = ("stop", "threshold")
     scale_free = True
     output_scale = "input"
+    _rule_in_output: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -108,7 +109,7 @@ class _Weights(nn.Module):
 
     def __init__(self, k: int, halves: int) -> None:
         super().__init__()
-        self.exchange = nn.Parameter(torch.ones(halves, 3, 1))
+        self.exchange = nn.Parameter(torch.full((halves, 3, 1), 0.7))
         self.by_depth = nn.Parameter(torch.ones(halves, SCAN_ROLES, k.bit_length()))
         self.by_node = nn.Parameter(torch.ones(SCAN_ROLES, 2 * k))
 

@@ -1,0 +1,57 @@
+"""The turbo polar neuron and the weighted SCAN."""
+
+import pytest
+import torch
+from lightning import Trainer
+
+import zoo
+from benchmarks.cards import published
+from datamodules import CodedDataModule, ExtrinsicDataModule
+from lightning_modules import NeuronModule, TinyTurboModule
+from tests.helpers import transmit
+from zoo.codes import TurboPolar
+from zoo.hub.folder import weights_sha256
+from zoo.models import WeightedScan
+
+QUIET = {"enable_progress_bar": False, "enable_checkpointing": False, "logger": False, "limit_val_batches": 0}
+
+
+def test_the_papers_neuron_is_its_equation_and_a_factor_of_0_7():
+    model, x = zoo.load("turbo-polar-nn-paper"), torch.linspace(-17, 17, 35)
+    hidden = torch.tanh(0.042 * (2 * (x + 17.794) / (16.96 + 17.794) - 1) - 0.0011)
+    torch.testing.assert_close(model.scaled(x), (23.8036 * hidden + 0.0251 + 1) / 2 * (11.872 + 12.456) - 12.456)
+    torch.testing.assert_close(model.scaled(x), 0.7 * x, atol=0.02, rtol=0)
+    assert weights_sha256(model) == weights_sha256(published.polar_neuron())
+
+
+def test_the_neuron_is_fitted_to_the_correlation_rule():
+    data = ExtrinsicDataModule([TurboPolar(64)], 2.5, batch_size=100)
+    pairs, module = data.train_batch(0), NeuronModule(architecture="polar-neuron", optimizer="adam", lr=5e-2)
+    factors = (pairs.scaled / pairs.extrinsic).reshape(100, 64).nanmedian(1).values
+    assert 0.599 < factors.min() < 0.8 < factors.max() <= 1
+    Trainer(max_steps=200, **QUIET).fit(module, data)
+    assert module.decoder.input_range.tolist() == [pairs.extrinsic.min(), pairs.extrinsic.max()]
+    assert module.loss(pairs, 0) < 0.03 * pairs.scaled.square().mean()
+
+
+def test_the_neurons_data_must_be_turbo_polar():
+    with pytest.raises(ValueError, match="takes TurboPolar codes"):
+        ExtrinsicDataModule(["LteTurbo:k=40"], 1.0)
+
+
+def test_weights_of_one_are_plain_scan():
+    model, code = WeightedScan([16]).requires_grad_(False), TurboPolar(16)
+    model.sizes["16"].exchange.fill_(1)
+    llr = transmit(code, 20, 1.0)[1]
+    assert torch.equal(model(llr, code), zoo.load("scan")(llr, code))
+    with pytest.raises(ValueError, match="has weights for k=16"):
+        model(torch.zeros(96), TurboPolar(32))
+
+
+def test_the_loss_reaches_every_kind_of_weight_and_ignores_the_scale():
+    module = TinyTurboModule(start_from=WeightedScan([16]), magnitude=6, every_half=True, block_clip=0.8)
+    (group,) = CodedDataModule([TurboPolar(16)], 1.0).train_batch(0)
+    loss = module.loss([group], 0)
+    loss.backward()
+    assert all(weight.grad.any() and weight.grad.isfinite().all() for weight in module.parameters())
+    assert module.loss([group._replace(llr=8 * group.llr)], 0).item() == pytest.approx(loss.item())
