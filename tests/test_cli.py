@@ -63,7 +63,7 @@ def test_help_has_an_example(command, capsys):
         (["frobnicate"], "No such command"),
         (EVAL[:2], "Missing option '--ebn0-db'"),
         ([*EVAL[:2], *EVAL[4:]], "log-map has no code of its own"),
-        ([*EVAL, "--seed=x"], "'x' is not a valid"),
+        ([*EVAL, "--seed=x"], "Invalid value for '--seed'"),
         ([*EVAL, "--ebn0-db=1:0:1"], "start:stop:step"),
         ([*EVAL, "--ebn0-db=0:0.5:3"], "the order is start:stop:step"),
         ([*EVAL, "--code=LteTurbo:k=41"], "nearest is 40 or 48"),

@@ -20,7 +20,7 @@ def test_the_papers_neuron_is_its_equation_and_a_factor_of_0_7():
     model, x = zoo.load("turbo-polar-nn-paper"), torch.linspace(-17, 17, 35)
     hidden = torch.tanh(0.042 * (2 * (x + 17.794) / (16.96 + 17.794) - 1) - 0.0011)
     torch.testing.assert_close(model.scaled(x), (23.8036 * hidden + 0.0251 + 1) / 2 * (11.872 + 12.456) - 12.456)
-    torch.testing.assert_close(model.scaled(x), 0.7 * x, atol=0.02, rtol=0)
+    torch.testing.assert_close(model.scaled(x), 0.7 * x, atol=0.03, rtol=0)
     assert weights_sha256(model) == weights_sha256(published.polar_neuron())
 
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Self
 
 from zoo.specs import format_spec, parse_spec
@@ -89,7 +90,8 @@ class Value:
 
 def build(factory: Callable[..., Any], settings: Mapping[str, Any], name: str) -> Any:
     """Call ``factory(**settings)``, turning an unknown or missing setting into a ``ValueError``."""
-    signature = inspect.signature(factory)
+    # A class's own signature may be that of a __new__ that takes anything.
+    signature = inspect.signature(partial(factory.__init__, None) if isinstance(factory, type) else factory)  # type: ignore[misc]
     try:
         signature.bind(**settings)
     except TypeError as error:
