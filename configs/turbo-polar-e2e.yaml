@@ -1,4 +1,5 @@
 # The only stage: from SCAN with a fixed factor of 0.7, with cross-entropy through all six iterations.
+# Its weights are not shipped: at BER 1e-4 this recipe is behind that fixed factor.
 seed_everything: 0
 model:
   class_path: lightning_modules.TinyTurboModule

@@ -14,6 +14,7 @@ from lightning_modules.optimization import lr_factor
 from zoo.hub.loading import load_spec
 from zoo.inputs import as_int
 from zoo.models import SerialAe, TurboAe
+from zoo.models.autoencoder.base import Autoencoder
 from zoo.seeding import Purpose, keyed_generator
 
 _FIT_BLOCKS = 32
@@ -78,7 +79,17 @@ class CodeSearchModule(_BlueprintModule):
 
 
 class ExactDistillationModule(_BlueprintModule):
-    """Teach the decoder's networks, one call at a time, from the exact decoder of the encoder's own tables."""
+    """Teach the decoder's networks, one call at a time, from the exact decoder of the encoder's own tables.
+
+    Args:
+        depth: Give the decoder's networks this many layers. The added ones start by changing nothing.
+    """
+
+    def __init__(self, *, depth: int | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.settings["depth"] = depth
+        if depth is not None:
+            self.decoder = _deepened(self.decoder, as_int(depth, "depth", self.decoder.config["depth"], 64))
 
     def on_train_start(self) -> None:
         super().on_train_start()
@@ -121,3 +132,11 @@ class ImitationModule(AutoencoderModule):
 
     def _part(self, batch: MessageBatch) -> str:
         return "encoder"
+
+
+def _deepened(model: Autoencoder, depth: int) -> Autoencoder:
+    """Return the same function with more layers: a residual layer of zeros passes its input on."""
+    deeper = type(model)(**model.config | {"depth": depth})
+    zeros = {name: torch.zeros_like(value) for name, value in deeper.state_dict().items()}
+    deeper.load_state_dict(zeros | model.state_dict())
+    return deeper

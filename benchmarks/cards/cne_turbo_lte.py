@@ -148,7 +148,7 @@ def ablation() -> dict[str, Any]:
         f"changes the BER by {change['Without the embedding']:+z.0%}, and dropping the offsets by "
         f"{change['Without the offsets']:+z.0%}. Other training data alone change it by "
         f"{change['Both, on other data']:+z.0%}. The run without the embedding also has a first stage of its own, "
-        "whose luck is part of its figure."
+        "whose luck is part of its figure. A negative change means that the run does better without that part."
     )
     commands = [command for _, command in (gated, bare, *runs.values())]
     return {"text": text, "table": table, "results": results, "commands": commands}

@@ -233,7 +233,8 @@ def llrs() -> dict[str, Any]:
             table[-1] += [str(int((mean + 2 * spread > 0).sum())), f"{int((logits > 0).sum()):,}"]
     text = (
         f"{blocks:,} noisy copies of the zero word of (132, 40) at 1/σ² = 0 dB. Symbols count from 1, in the order "
-        "of `Turbo`. The table counts the positions, of 40, whose mean + 2σ lies above zero, on the wrong side."
+        "of `Turbo`. The table counts the positions, of 40, whose mean + 2σ lies above zero, on the wrong side. "
+        f"The paper's claim that TinyTurbo keeps them all below zero under the burst {verdict(table[1][3] == '0')}."
     )
     return {"text": text, "table": table, "charts": charts}
 
