@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from benchmarks.cards.builder import cpu_name
+from zoo.evaluation.speed import cpu_name
 from zoo.evaluation.tables import Table
 from zoo.models.autoencoder.parallel import ParallelEncoder
 

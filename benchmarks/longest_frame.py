@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 import zoo
-from benchmarks.cards.builder import cpu_name
 from benchmarks.encoder_step import peak_mib
+from zoo.evaluation.speed import cpu_name
 from zoo.evaluation.tables import Table
 from zoo.hub.loading import load_spec
 

@@ -17,12 +17,12 @@ class NumberedDataModule(LightningDataModule):
     """Endless training batches that depend only on the seed, the rank and their number.
 
     Validation and test data are fixed, are the same for any number of ranks, and never meet the noise of training
-    or of ``zoo eval``.
+    or of ``zoo eval``. Training batches are made on the training device, unless there are loader processes.
 
     Args:
         eval_blocks: Blocks of each group in validation, test and prediction.
         seed: The seed of all data.
-        num_workers: Loader processes. They change no batch.
+        num_workers: Loader processes. They work on the CPU, where they change no batch.
     """
 
     _eval_batch = 64
@@ -45,7 +45,17 @@ class NumberedDataModule(LightningDataModule):
 
     def train_batch(self, number: int, rank: int = 0) -> Any:
         """Return one training batch."""
-        return self._draw_training(number, keyed_generator(self.seed, Purpose.TRAIN, rank, number))
+        on_device = self.trainer is not None and not self.num_workers
+        device = self.trainer.strategy.root_device if on_device else None  # type: ignore[union-attr]
+        return self._draw_training(number, keyed_generator(self.seed, Purpose.TRAIN, rank, number, device=device))
+
+    def validation_batches(self, shift_db: float) -> Iterator[Any]:
+        """Yield the validation data of all ranks, at so much more Eb/N0."""
+        return (self._fixed_batch(Purpose.VALIDATE, number, shift_db) for number in range(self._fixed_batches()))
+
+    def classical_counterpart(self) -> "NumberedDataModule | None":
+        """Return the data on which classical decoders show what to expect, or None if Eb/N0 cannot be varied."""
+        return None
 
     def train_dataloader(self) -> DataLoader[Any]:
         make = partial(self.train_batch, rank=self._rank())
@@ -75,7 +85,7 @@ class NumberedDataModule(LightningDataModule):
     def _draw_training(self, number: int, generator: torch.Generator) -> Any:
         raise NotImplementedError
 
-    def _draw_fixed(self, blocks: int, generator: torch.Generator) -> Any:
+    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> Any:
         raise NotImplementedError
 
     def _next_batch(self) -> int:
@@ -86,12 +96,16 @@ class NumberedDataModule(LightningDataModule):
 
     def _fixed_loader(self, purpose: Purpose) -> DataLoader[Any]:
         ranks = 1 if self.trainer is None else self.trainer.world_size
-        batches = -(-self.eval_blocks // self._eval_batch)
+        batches = -(-self._fixed_batches() // ranks) * ranks  # A rank with fewer would leave the others waiting.
         return _loader(_NumberedBatches(partial(self._fixed_batch, purpose), self._rank, ranks, batches), 0)
 
-    def _fixed_batch(self, purpose: Purpose, number: int) -> Any:
+    def _fixed_batches(self) -> int:
+        return -(-self.eval_blocks // self._eval_batch)
+
+    def _fixed_batch(self, purpose: Purpose, number: int, shift_db: float = 0.0) -> Any:
+        """Return a batch, or an empty list beyond the last."""
         blocks = min(self._eval_batch, self.eval_blocks - number * self._eval_batch)
-        return self._draw_fixed(blocks, keyed_generator(self.seed, purpose, number))
+        return self._draw_fixed(blocks, keyed_generator(self.seed, purpose, number), shift_db) if blocks > 0 else []
 
 
 class _NumberedBatches(IterableDataset[Any]):

@@ -38,7 +38,7 @@ class CodedDataModule(NumberedDataModule):
         shares: The proportions in which the codes share them, by default evenly. Each code weighs the same in the loss.
         eval_blocks: Blocks of each code in validation, test and prediction.
         seed: The seed of all data.
-        num_workers: Loader processes. They change no batch.
+        num_workers: Loader processes. They work on the CPU, where they change no batch.
     """
 
     def __init__(
@@ -90,6 +90,9 @@ class CodedDataModule(NumberedDataModule):
             "seed": self.seed,
         }
 
+    def classical_counterpart(self) -> "CodedDataModule | None":
+        return self
+
     def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
         return [self._group(i, blocks, self.spread_db, generator) for i, blocks in enumerate(self._blocks)]
 
@@ -101,12 +104,12 @@ class CodedDataModule(NumberedDataModule):
             blocks[min(range(len(blocks)), key=lambda i: blocks[i] / self.shares[i])] += 1
         return blocks
 
-    def _draw_fixed(self, blocks: int, generator: torch.Generator) -> Batch:
-        return [self._group(i, blocks, (0.0, 0.0), generator) for i in range(len(self.codes))]
+    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> Batch:
+        return [self._group(i, blocks, (shift_db, shift_db), generator) for i in range(len(self.codes))]
 
     def _group(self, i: int, blocks: int, spread_db: Sequence[float], generator: torch.Generator) -> Group:
         code, (low, high) = self.codes[i], spread_db
         bits = code.random_bits(blocks, generator)
-        ebn0_db = self.levels_db[i] + low + (high - low) * torch.rand(blocks, generator=generator)
+        ebn0_db = self.levels_db[i] + low + (high - low) * torch.rand(blocks, generator=generator, device=bits.device)
         llr = self.channel.send(code, bits, ebn0_db, generator)
         return Group(code, bits, llr, ebn0_db)

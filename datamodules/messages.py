@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 
 from datamodules.base import NumberedDataModule
+from datamodules.coded import CodedDataModule
+from zoo.codes import LTE_SIZES, LteTurbo
 from zoo.inputs import as_choice, as_float, as_int
 
 
@@ -83,15 +85,27 @@ class MessageDataModule(NumberedDataModule):
             "seed": self.seed,
         }
 
+    @property
+    def levels_db(self) -> list[float]:
+        """The Eb/N0 of each group of a validation batch."""
+        return [self.eval_ebn0_db]
+
+    def classical_counterpart(self) -> CodedDataModule | None:
+        if self.k not in LTE_SIZES:
+            return None
+        codes = [LteTurbo(self.k, n=self.n)]
+        return CodedDataModule(codes, self.eval_ebn0_db, eval_blocks=self.eval_blocks, seed=self.seed)
+
     def _draw_training(self, number: int, generator: torch.Generator) -> MessageBatch:
         phase = self._cycle[number % len(self._cycle)]
         return self._draw(phase.part, phase.batch_size, *phase.ebn0_db, generator)
 
-    def _draw_fixed(self, blocks: int, generator: torch.Generator) -> MessageBatch:
-        return self._draw("joint", blocks, self.eval_ebn0_db, self.eval_ebn0_db, generator)
+    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> MessageBatch:
+        return self._draw("joint", blocks, self.eval_ebn0_db + shift_db, self.eval_ebn0_db + shift_db, generator)
 
     def _draw(self, part: str, blocks: int, low: float, high: float, generator: torch.Generator) -> MessageBatch:
-        bits = torch.randint(2, (blocks, self.k), generator=generator, dtype=torch.float32)
-        ebn0_db = low + (high - low) * torch.rand(blocks, 1, generator=generator)
+        source: dict[str, Any] = {"generator": generator, "device": generator.device}
+        bits = torch.randint(2, (blocks, self.k), dtype=torch.float32, **source)
+        ebn0_db = low + (high - low) * torch.rand(blocks, 1, **source)
         variance = self.n / (2 * self.k) * 10 ** (-ebn0_db / 10)
-        return MessageBatch(part, bits, variance.sqrt() * torch.randn(blocks, self.n, generator=generator), variance)
+        return MessageBatch(part, bits, variance.sqrt() * torch.randn(blocks, self.n, **source), variance)

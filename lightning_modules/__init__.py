@@ -6,6 +6,7 @@ from lightning_modules.decoder import DecoderModule
 from lightning_modules.export import ExportModel
 from lightning_modules.logger import RunLogger
 from lightning_modules.metrics import ErrorRates
+from lightning_modules.monitor import Monitor
 from lightning_modules.neuron import NeuronModule
 from lightning_modules.tinyturbo import TinyTurboModule
 from lightning_modules.warm_start import CodeSearchModule, ExactDistillationModule, ImitationModule
@@ -20,6 +21,7 @@ __all__ = [
     "ExactDistillationModule",
     "ExportModel",
     "ImitationModule",
+    "Monitor",
     "NeuronModule",
     "RunLogger",
     "TinyTurboModule",

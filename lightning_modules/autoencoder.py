@@ -72,8 +72,9 @@ class AutoencoderModule(ZooModule):
                 weight.requires_grad_(trained)
             stepping += [optimizer] if trained else []
         self.zero_grad()
-        self.manual_backward(super().training_step(batch, batch_idx))
+        loss = super().training_step(batch, batch_idx)
         self.requires_grad_(True)
+        self.manual_backward(self._touching_all_weights(loss))
         for optimizer in stepping:
             nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.settings["clip"])
             # Lightning counts a step for each call of its wrapper, and a joint step is still one.

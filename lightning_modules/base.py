@@ -10,14 +10,15 @@ from lightning import LightningModule
 from torch import Tensor, nn
 
 from datamodules.base import NumberedDataModule
-from lightning_modules.metrics import ErrorRates
-from lightning_modules.optimization import ScheduleName, cpu_has_bfloat16, lr_factor
+from lightning_modules.metrics import ErrorRates, metric_key
+from lightning_modules.optimization import ScheduleName, lr_factor
 from zoo.decoders.base import Decoder
 from zoo.files import check_version
 from zoo.hub.folder import json_config
 from zoo.hub.loading import load_spec
 from zoo.hub.registry import architecture_class, architecture_name
 from zoo.inputs import as_choice, as_flag, as_int
+from zoo.models.precision import cpu_has_bfloat16
 from zoo.value import build
 
 _CHECKPOINT_KEY, _CHECKPOINT_VERSION = "fec_zoo", 1
@@ -32,7 +33,7 @@ class ZooModule(LightningModule):
         start_from: A shipped name, model folder or hub repository to take the weights from; in Python, also a model.
         schedule: How the learning rate falls over the trainer's ``max_steps``.
         warmup_steps: Steps over which it first rises.
-        bfloat16: Run training steps under bfloat16 autocast on a CPU that has it. Validation stays in float32.
+        bfloat16: Run training steps under bfloat16 autocast on a device that has it. Validation stays in float32.
 
     Attributes:
         decoder: The model.
@@ -64,6 +65,7 @@ class ZooModule(LightningModule):
         self._cpu_seconds, self._clock = 0.0, time.process_time()
         self._curve: list[dict[str, float]] = []
         self._losses: list[float] = []
+        self.last_validation: dict[str, float] = {}
 
     def loss(self, batch: Any, number: int) -> Tensor:
         """Return the loss of a training batch. Subclasses change the objective here."""
@@ -76,10 +78,10 @@ class ZooModule(LightningModule):
             raise ValueError(f"the loss is {loss.item()} at step {self.global_step}; try a lower learning rate")
         self.log("train/loss", loss, prog_bar=True, batch_size=1)
         self._losses.append(loss.item())
-        return loss
+        return self._touching_all_weights(loss)
 
     def validation_step(self, batch: Any, batch_idx: int) -> None:
-        for (logits, bits), rates in zip(self._decisions(batch), self.rates, strict=True):
+        for (logits, bits), rates in zip(self._decisions(batch), self.rates, strict=True) if batch else ():
             assert isinstance(rates, ErrorRates)
             rates.update(logits.float(), bits)
 
@@ -87,10 +89,10 @@ class ZooModule(LightningModule):
         self.validation_step(batch, batch_idx)
 
     def predict_step(self, batch: Any, batch_idx: int) -> Any:
-        return self(batch)
+        return self(batch) if batch else []
 
     def on_validation_epoch_end(self) -> None:
-        report = self._report("val")
+        report = self.last_validation = self._report("val")
         if self._losses:
             loss = sum(self._losses) / len(self._losses)
             point = {"seconds": self._used_cpu_seconds(), "loss": loss, "ber": report["val/ber"]}
@@ -159,16 +161,22 @@ class ZooModule(LightningModule):
         return lr_factor(schedule, self.settings["warmup_steps"], steps, step)
 
     def _autocast(self) -> AbstractContextManager[Any]:
-        wanted = self.settings["bfloat16"] and self.device.type == "cpu" and cpu_has_bfloat16()
-        return torch.autocast("cpu", torch.bfloat16) if wanted else nullcontext()
+        has_it = cpu_has_bfloat16 if self.device.type == "cpu" else torch.cuda.is_bf16_supported
+        wanted = self.settings["bfloat16"] and self.device.type in ("cpu", "cuda") and has_it()
+        return torch.autocast(self.device.type, torch.bfloat16) if wanted else nullcontext()
+
+    def _touching_all_weights(self, loss: Tensor) -> Tensor:
+        """Give unused weights a gradient of zero, for which plain DDP would otherwise wait."""
+        if self.trainer.world_size == 1:
+            return loss
+        return loss + 0 * torch.stack([weight.sum() for weight in self.parameters() if weight.requires_grad]).sum()
 
     def _report(self, stage: str) -> dict[str, float]:
         report = {}
         for label, rates in zip(self._data().labels, self.rates, strict=True):
             assert isinstance(rates, ErrorRates)
             for name, value in rates.compute().items():
-                # A slash would open a further section in W&B.
-                report[f"{stage}/{name}/{label.replace('/', '_').replace(' ', '_')}"] = float(value)
+                report[metric_key(stage, name, label)] = float(value)
             rates.reset()
         for name in ("ber", "bler"):
             values = [value for key, value in report.items() if key.startswith(f"{stage}/{name}/")]

@@ -1,6 +1,7 @@
 """The ``lightning`` command."""
 
 import argparse
+import os
 import shlex
 import sys
 import warnings
@@ -11,18 +12,22 @@ from lightning import LightningModule, Trainer
 from lightning.pytorch.callbacks import Checkpoint, LearningRateMonitor, ModelCheckpoint, ProgressBar
 from lightning.pytorch.callbacks.progress.tqdm_progress import Tqdm, TQDMProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI, SaveConfigCallback
+from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.plugins import CheckpointIO
 
 from datamodules.base import NumberedDataModule
 from lightning_modules import ExportModel, RunLogger
 from lightning_modules.base import ZooModule
+from lightning_modules.checkpoints import AtomicCheckpoints
+from lightning_modules.monitor import Monitor
 from zoo.cli.support import keep_freed_memory, one_line_errors, take_imports
 from zoo.hub.shipped import shipped_folder
+from zoo.inputs import as_int
 
 _HELP = (
     "Train and test decoders. --config takes a file or the name of a shipped config, and --import MODULE loads your "
     "own architectures. Example: lightning fit --config cne-turbo-lte --trainer.max_steps=100"
 )
-_CHECKPOINT_EVERY = 500
 
 
 def main(args: list[str] | None = None) -> None:
@@ -68,7 +73,9 @@ def _run_name(configs: list[Path]) -> str:
     if not configs:
         return "run"
     folder, name = configs[0].resolve().parent, configs[0].stem
-    return f"{folder.name}/{name}" if folder.parent == shipped_folder("configs") else name
+    name = f"{folder.name}/{name}" if folder.parent == shipped_folder("configs") else name
+    in_sweep = os.environ.get("WANDB_SWEEP_ID") and os.environ.get("WANDB_RUN_ID")
+    return f"{name}/{in_sweep}" if in_sweep else name
 
 
 class _Parser(LightningArgumentParser):
@@ -132,23 +139,32 @@ class _Cli(LightningCLI):
     def init_parser(self, **kwargs: Any) -> LightningArgumentParser:
         return super().init_parser(**(kwargs | {"description": _HELP}))
 
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument("--checkpoint_every", type=int, default=500, help="Steps between checkpoints.")
+
     def _instantiate_trainer(self, config: dict[str, Any], callbacks: list[Any]) -> Trainer:
         """Add the logger and callbacks that the config does not replace."""
         root = Path(config["default_root_dir"] or ".")
-        listed = config.get("callbacks") or []
-        listed = listed if isinstance(listed, list) else [listed]
+        listed, plugins = (
+            x if isinstance(x, list) else [x] for x in (config["callbacks"] or [], config["plugins"] or [])
+        )
 
         def lacks(kind: type) -> bool:
-            return not any(isinstance(callback, kind) for callback in listed)
+            return not any(isinstance(each, kind) for each in (*listed, *plugins))
+
+        if lacks(CheckpointIO) and isinstance(config["strategy"], str):
+            config["plugins"] = [*plugins, AtomicCheckpoints()]
 
         training = self.subcommand == "fit" and not config["fast_dev_run"]
         if config["logger"] in (None, True):
             root.mkdir(parents=True, exist_ok=True)
-            config["logger"] = RunLogger(name=self.run_name, save_dir=root) if training else False
+            config["logger"] = training and [RunLogger(name=self.run_name, save_dir=root), CSVLogger(root, "csv")]
         if training and config["logger"] and lacks(LearningRateMonitor):
             callbacks.append(LearningRateMonitor("step"))
+        if training and config["logger"] and lacks(Monitor):
+            callbacks.append(Monitor())
         if training and config["enable_checkpointing"] is not False and lacks(Checkpoint):
-            every = _CHECKPOINT_EVERY
+            every = as_int(self._get(self.config, "checkpoint_every"), "--checkpoint_every", 1)
             callbacks.append(
                 ModelCheckpoint(root / "checkpoints", "last", every_n_train_steps=every, enable_version_counter=False)
             )

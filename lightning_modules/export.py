@@ -2,9 +2,12 @@
 
 import itertools
 import logging
+import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.loggers import WandbLogger
 
 from lightning_modules.base import ZooModule
 
@@ -14,7 +17,7 @@ _log = logging.getLogger("lightning.pytorch")
 class ExportModel(Callback):
     """When training ends or is interrupted, write ``model/``, which ``zoo.load`` opens, in the trainer's root folder.
 
-    A model that is already there is renamed to ``model-v1``, ``model-v2`` and so on.
+    A model that is already there is renamed to ``model-v1``, ``model-v2`` and so on. W&B gets it as an artifact.
 
     Args:
         command: The command to record in the model's history.
@@ -37,8 +40,15 @@ class ExportModel(Callback):
             return
         assert isinstance(module, ZooModule)
         folder = Path(trainer.default_root_dir) / "model"
-        if folder.exists():
-            names = (folder.with_name(f"model-v{number}") for number in itertools.count(1))
-            _log.info(f"Moved the earlier model to {folder.rename(next(n for n in names if not n.exists()))}")
-        module.export(folder, self.command)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
+            module.export(Path(scratch) / folder.name, self.command)
+            if folder.exists():
+                names = (folder.with_name(f"model-v{number}") for number in itertools.count(1))
+                _log.info(f"Moved the earlier model to {folder.rename(next(n for n in names if not n.exists()))}")
+            (Path(scratch) / folder.name).rename(folder)
         _log.info(f"Wrote the model to {folder}")
+        for logger in trainer.loggers:
+            if isinstance(logger, WandbLogger):
+                name = re.sub(r"[^\w.-]", "-", logger.experiment.name or "model", flags=re.ASCII)
+                logger.experiment.log_artifact(folder, name=name, type="model")

@@ -36,3 +36,8 @@ class ErrorRates(Metric):
             "bit_errors": self.bit_errors.clone(),
             "block_errors": self.block_errors.clone(),
         }
+
+
+def metric_key(stage: str, name: str, label: str) -> str:
+    """Name a group's metric in the logs. A slash in its label would open a further section in W&B."""
+    return f"{stage}/{name}/{label.replace('/', '_').replace(' ', '_')}"

@@ -1,7 +1,6 @@
-"""Optimisers, learning-rate schedules and the choice of arithmetic."""
+"""Optimisers and learning-rate schedules."""
 
 import math
-from functools import cache
 from typing import Any, Literal, TypeAlias, get_args
 
 import torch
@@ -38,16 +37,3 @@ def lr_factor(schedule: ScheduleName, warmup_steps: int, total_steps: int, step:
         "constant": 1.0,
     }[schedule]
     return min((step + 1) / (warmup_steps + 1), 1.0) * max(decay, _FLOOR)
-
-
-@cache
-def cpu_has_bfloat16() -> bool:
-    """Say whether this CPU has bfloat16 instructions and torch can run an LSTM with them."""
-    if not torch.cpu._is_avx512_bf16_supported():
-        return False
-    try:
-        with torch.random.fork_rng(devices=[]), torch.autocast("cpu", torch.bfloat16):
-            torch.nn.LSTM(2, 2)(torch.zeros(2, 2, 2))
-    except RuntimeError:
-        return False
-    return True

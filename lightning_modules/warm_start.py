@@ -93,6 +93,8 @@ class ExactDistillationModule(_BlueprintModule):
 
     def on_train_start(self) -> None:
         super().on_train_start()
+        if self.global_step:  # The checkpoint has the tables.
+            return
         code = self.decoder.code
         bits = code.random_bits(4096, keyed_generator(0, Purpose.CALIBRATE)).to(self.device)
         self.blueprint.copy_code(bits, code.encode(bits))

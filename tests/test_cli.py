@@ -1,12 +1,16 @@
 """The zoo command."""
 
+import json
+
 import pytest
+import typer
 import yaml
 
 import zoo
 from datamodules import CodedDataModule
 from tests.helpers import ROOT, run
 from zoo.cli import main
+from zoo.cli.app import app
 from zoo.evaluation import Result
 
 EVAL = ["eval", "log-map", "--code", "LteTurbo:k=40", "--ebn0-db", "1"]
@@ -38,6 +42,14 @@ def test_list_and_info_cover_every_decoder(capsys):
         assert f"{sum(weight.numel() for weight in zoo.load(name).parameters()):,}" in capsys.readouterr().out
 
 
+def test_bench_gives_each_decoder_a_code_and_its_size(capsys):
+    main(["bench", "viterbi", "tinyturbo-lte:stop=genie", "productae", "--seconds=0.01", "--json"])
+    found = json.loads(capsys.readouterr().out)["decoders"]
+    assert [each["code"] for each in found] == ["Wifi:k=120", "LteTurbo:k=120", "LearnedCode:model=productae"]
+    assert [(each["macs_per_bit"], each["parameters"]) for each in found[:2]] == [(None, 0), (18, 18)]
+    assert all(each["bits_per_second"] > 0 < each["latency_seconds"] for each in found)
+
+
 def test_calibrate_prints_settings_that_balance_a_datamodule(capsys):
     main(["calibrate", "log-map", "--code=LteTurbo:k=40,rate=1/3", "--code=LteTurbo:k=40,rate=3/4", "--blocks=1500"])
     data = CodedDataModule(**yaml.safe_load(capsys.readouterr().out), batch_size=8000)
@@ -46,7 +58,7 @@ def test_calibrate_prints_settings_that_balance_a_datamodule(capsys):
         assert wrong.float().mean() == pytest.approx(1e-2, rel=0.3)
 
 
-@pytest.mark.parametrize("command", [[], ["list"], ["info"], ["eval"], ["card"], ["calibrate"], ["fit"]], ids=str)
+@pytest.mark.parametrize("command", [[], *([name] for name in typer.main.get_command(app).commands)], ids=str)
 def test_help_has_an_example(command, capsys):
     try:
         main([*command, "--help"])

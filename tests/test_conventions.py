@@ -16,7 +16,7 @@ from zoo.models import PolarNeuron
 from zoo.models.autoencoder.base import Autoencoder
 
 SPECS = [*zoo.list_models(), *CLASSICAL, "log-map:normalize=true", "max-log-map:scale=0.7", "viterbi:traceback=30"]
-SPECS += ["scan:scale=correlation"]
+SPECS += ["scan:scale=correlation", "viterbi:precision=int16", "max-log-map:precision=int16", "log-map:precision=int16"]
 CODES = [LteTurbo(40, rate="1/2"), LteTurbo(48, n=200, rv=2, fillers=3), Wifi(41, "2/3")]
 CODES += [Turbo(40, ["5"], "7"), Polar(32, 64), Polar(32, 64, systematic=False), TurboPolar(64)]
 
@@ -230,7 +230,7 @@ def test_coded_extrinsics_are_given_or_refused(case):
 
 def test_gradients_flow_or_the_call_raises(case):
     llr = transmit(case.code, 24, 6.0)[1].requires_grad_()
-    if case.decoder.output_scale == "hard":
+    if case.decoder.output_scale == "hard" or case.decoder.config.get("precision") == "int16":
         with pytest.raises(ValueError, match="no gradient"):
             case(llr)
         return

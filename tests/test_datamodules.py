@@ -7,7 +7,7 @@ import torch
 
 from datamodules import CodedDataModule
 from zoo.codes import LteTurbo
-from zoo.evaluation.simulation import draw
+from zoo.evaluation.source import Source
 
 CODES = ["LteTurbo:k=40,rate=1/3", LteTurbo(40, "1/2"), {"type": "LteTurbo", "k": 40, "rate": "2/3"}]
 
@@ -50,7 +50,10 @@ def test_training_validation_test_and_evaluation_never_share_messages():
     validation = list(module.val_dataloader())
     assert sum(len(batch[0].bits) for batch in validation) == 100
     batches = module.train_batch(0), validation[0], next(iter(module.test_dataloader()))
-    messages = [*(batch[0].bits for batch in batches), draw(module.codes[0], module.channel, 1.0, 0, 0)[0][:64]]
+    messages = [
+        *(batch[0].bits for batch in batches),
+        Source(module.codes[0], module.channel, 0).draw(1.0, range(1))[0][:64].float(),
+    ]
     assert len(torch.cat(messages).unique(dim=0)) == 256
 
 

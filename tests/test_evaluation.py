@@ -14,7 +14,7 @@ from zoo.codes import LteTurbo
 from zoo.evaluation import Counts, Result
 from zoo.evaluation.calibration import calibrate
 from zoo.evaluation.counts import ber_ratio
-from zoo.evaluation.simulation import batch_blocks
+from zoo.evaluation.source import batch_blocks
 
 CODE = LteTurbo(40)
 

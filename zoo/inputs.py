@@ -30,7 +30,8 @@ def as_tensor(values: ArrayLike, name: str) -> Tensor:
         # Torch takes neither foreign byte order, nor long doubles, nor read-only or reversed views.
         widest = {"f": 8, "c": 16}.get(array.dtype.kind, 8)
         dtype = np.dtype(f"{array.dtype.kind}{min(array.dtype.itemsize, widest)}")
-        tensor = torch.from_numpy(np.array(array, dtype, order="C"))
+        usable = array.dtype == dtype and array.flags.c_contiguous and array.flags.behaved and array.size > 1
+        tensor = torch.from_numpy(array if usable and min(array.strides) > 0 else np.array(array, dtype, order="C"))
     if tensor.ndim == 0:
         raise ValueError(f"{name} must have at least one axis, got the single value {tensor.item()}")
     return tensor
@@ -38,17 +39,31 @@ def as_tensor(values: ArrayLike, name: str) -> Tensor:
 
 def as_llr(values: ArrayLike, length: int | None, name: str = "llr", owner: object = None) -> Tensor:
     """Return checked LLRs as float32, or as float64 when they came so."""
+    llr = as_real(values, length, name, owner)
+    refuse_nan(llr, name)
+    return widened(llr)
+
+
+def as_real(values: ArrayLike, length: int | None, name: str = "llr", owner: object = None) -> Tensor:
+    """Check the type and the length of LLRs, without reading them."""
     llr = as_tensor(values, name)
     if llr.dtype == torch.bool or llr.is_complex():
         hint = "map hard bits b to 2*b - 1" if llr.dtype == torch.bool else "demap the symbols to LLRs first"
         raise ValueError(f"{name} must be real, got {str(llr.dtype).removeprefix('torch.')}; {hint}")
     _check_length(llr, length, name, owner)
-    if llr.dtype != torch.float64:
-        llr = llr.float()
-    if llr.isnan().any():
+    return llr
+
+
+def widened(llr: Tensor) -> Tensor:
+    """Return real values as float32, unless they are float64."""
+    return llr if llr.dtype == torch.float64 else llr.float()
+
+
+def refuse_nan(llr: Tensor, name: str = "llr") -> None:
+    """Raise if there is a NaN, and take no memory otherwise."""
+    if llr.is_floating_point() and llr.numel() and llr.detach().amax().isnan():
         where = llr.isnan().nonzero()
         raise ValueError(f"{name} holds {len(where)} NaN, the first at {where[0].tolist()}; use 0 for an unknown bit")
-    return llr
 
 
 def as_bits(values: ArrayLike, length: int | None, name: str = "bits", owner: object = None) -> Tensor:
@@ -70,7 +85,7 @@ def saturate(llr: Tensor) -> Tensor:
 
 def rows(values: Tensor) -> Tensor:
     """Flatten the leading axes into one."""
-    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+    return values if values.ndim == 2 else values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
 def as_int(value: Any, name: str, minimum: int, maximum: int | None = None) -> int:

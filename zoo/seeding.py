@@ -16,7 +16,16 @@ class Purpose(IntEnum):
     CALIBRATE = 4
 
 
-def keyed_generator(seed: int, purpose: Purpose, *key: int) -> torch.Generator:
-    """Return a generator that is a pure function of its arguments."""
-    state = np.random.SeedSequence(seed, spawn_key=(int(purpose), *key)).generate_state(1, np.uint64)
-    return torch.Generator().manual_seed(int(state[0]))
+def keyed_seed(seed: int, purpose: Purpose, *key: int) -> int:
+    """Return 64 bits that are a pure function of the arguments."""
+    return int(np.random.SeedSequence(seed, spawn_key=(int(purpose), *key)).generate_state(1, np.uint64)[0])
+
+
+def keyed_generator(seed: int, purpose: Purpose, *key: int, device: torch.device | None = None) -> torch.Generator:
+    """Return a generator that is a pure function of its arguments. Each kind of device has its own stream."""
+    return torch.Generator(device or "cpu").manual_seed(keyed_seed(seed, purpose, *key))
+
+
+def device_of(generator: torch.Generator | None) -> torch.device | None:
+    """Return where a generator's draws must be made."""
+    return None if generator is None else generator.device

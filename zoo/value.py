@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 from zoo.specs import format_spec, parse_spec
@@ -39,7 +39,11 @@ class Value:
         return type(other) is type(self) and other._settings == self._settings
 
     def __hash__(self) -> int:
-        return hash(self.to_json())
+        return hash(self._json)
+
+    @cached_property
+    def _json(self) -> str:
+        return json.dumps(self.to_dict())
 
     def __repr__(self) -> str:
         shown = (f"{name}={value!r}" for name, value in self._given().items())
@@ -56,7 +60,7 @@ class Value:
 
     def to_json(self) -> str:
         """Return ``to_dict()`` as JSON text."""
-        return json.dumps(self.to_dict())
+        return self._json
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Self:

@@ -2,12 +2,9 @@
 
 import argparse
 import hashlib
-import platform
-import re
 import shlex
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +18,7 @@ from zoo.codes import Code
 from zoo.evaluation import Result
 from zoo.evaluation.contenders import changed_settings, contenders
 from zoo.evaluation.counts import ber_ratio
-from zoo.evaluation.simulation import draw
+from zoo.evaluation.speed import cpu_name, measure_speed
 from zoo.hub.card import write_card
 from zoo.hub.folder import weights_sha256
 from zoo.hub.loading import load_spec
@@ -72,29 +69,16 @@ def wins(results: Sequence[Result], labels: Sequence[str]) -> str:
     return f"{won} of {len(points)}"
 
 
-def cpu_name() -> str:
-    """Name the processor and the widest vectors that torch uses on it."""
-    info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return f"{found[1] if found else platform.processor()} ({torch.backends.cpu.get_cpu_capability()})"
-
-
 def speed(decoders: Mapping[str, str], codes: Sequence[Code]) -> dict[str, Any]:
     """Return a section that times decoders through the public call."""
     table = [["Decoder", *(f"kbit/s at K = {code.k}" for code in codes)]]
     for label, spec in decoders.items():
-        decoder, row = load_spec(spec), [label]
-        for code in codes:
-            bits, llr = draw(code, zoo.channels.Awgn(), 2.0, SEED, 0)
-            seconds = []
-            for _ in range(3):
-                began = time.process_time()
-                decoder(llr, code)
-                seconds.append(time.process_time() - began)
-            row.append(f"{bits.numel() / min(seconds) / 1e3:,.0f}")
-        table.append(row)
-    text = f"Message bits over CPU time, best of three batches, on one core of an {cpu_name()}, in float32."
-    return {"text": text, "table": table}
+        rates = (measure_speed(load_spec(spec), code, seconds=0.2).bits_per_second for code in codes)
+        table.append([label, *(f"{rate / 1e3:,.0f}" for rate in rates)])
+    return {
+        "text": f"Message bits a second, as `zoo bench` times them, on one core of an {cpu_name()}.",
+        "table": table,
+    }
 
 
 def trained(name: str, flags: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from benchmarks.cards.builder import SEED, CardBuilder, measure, speed, tally, w
 from benchmarks.cards.fading import fading_section
 from benchmarks.cards.recordings import wifi_section
 from zoo.codes import Wifi
-from zoo.evaluation.simulation import draw
+from zoo.evaluation.source import Source
 from zoo.models.cne.conv import window_cuts
 
 NAME = "cne-conv-wifi"
@@ -111,11 +111,9 @@ def training() -> dict[str, Any]:
     for rate, levels in LEVELS.items():
         code, level = Wifi(120, rate), round(levels[0] - 0.5, 2)
         results.append(measure(decoders, code, [level], stop_on="first"))
-        bits, llr = map(
-            torch.cat, zip(*(draw(code, zoo.channels.Awgn(), level, SEED, i) for i in range(4)), strict=True)
-        )
+        bits, llr = Source(code, zoo.channels.Awgn(), SEED).draw(level, range(4))
         logits = (zoo.load(source)(llr, code) for source in decoders.values())
-        losses = (torch.nn.functional.binary_cross_entropy_with_logits(values, bits) for values in logits)
+        losses = (torch.nn.functional.binary_cross_entropy_with_logits(values, bits.float()) for values in logits)
         table.append([rate, f"{level:g}", *(f"{loss:.5f}" for loss in losses)])
     text = (
         f"The written trellis does the decoding. In BER, against its own start, the trained model is "
@@ -135,9 +133,7 @@ def positions() -> dict[str, Any]:
     }
     columns, errors = ["Region"], []
     for code, level in ((Wifi(12_000), 1.5), (Wifi(12_000, "5/6"), 3.2)):
-        bits, llr = map(
-            torch.cat, zip(*(draw(code, zoo.channels.Awgn(), level, SEED, i) for i in range(4)), strict=True)
-        )
+        bits, llr = Source(code, zoo.channels.Awgn(), SEED).draw(level, range(4))
         for name in (NAME, "log-map"):
             columns.append(f"{name}, rate {code.label}, {level:g} dB")
             errors.append(((zoo.load(name)(llr, code) > 0) != bits).sum(0))

@@ -9,12 +9,13 @@ from typing import Any
 import torch
 
 import zoo
-from benchmarks.cards.builder import CardBuilder, cpu_name, main_of, measure, needed, speed, tally, verdict
+from benchmarks.cards.builder import CardBuilder, main_of, measure, needed, speed, tally, verdict
 from zoo.codes import TurboPolar
 from zoo.decoders.looping import LoopDecoder
 from zoo.decoders.turbo_loop import Half
 from zoo.evaluation import Result
 from zoo.evaluation.charts import rate_charts
+from zoo.evaluation.speed import cpu_name
 from zoo.evaluation.tables import scientific, setting
 from zoo.hub.loading import load_spec
 from zoo.models import PolarNeuron
@@ -24,8 +25,7 @@ FIXED = "fixed 0.7"
 SCALED = {"learned": NN, FIXED: "scan:scale=0.7", "correlation": "scan:scale=correlation"}
 # Where each curve starts.
 CODES = {TurboPolar(64): 2.5, TurboPolar(128): 2.5, TurboPolar(64, "1/2"): 3.0, TurboPolar(128, "1/2"): 3.0}
-# The paper's claims are at 1e-5, which takes about ten times as long.
-DEEPEST_BER = 1e-4
+DEEPEST_BER = 1e-5
 _SOURCE = "[doi 10.18280/mmep.120202](https://doi.org/10.18280/mmep.120202)"
 _NEURON_LIMITS = (
     "It decodes `zoo.codes.TurboPolar` at any size and either rate, from true LLRs, in 6 iterations unless "
@@ -120,7 +120,7 @@ def scaling() -> dict[str, Any]:
         f"- The paper claims about 0.3 dB over no scaling at BER 1e-5. The gain here is {_span(gains['none'])}: "
         f"to within that uncertainty, it is that large for **{held} of {len(CODES)}** codes.\n"
         f"- It claims about 0.05 dB over a fixed factor and over the correlation rule. The gains here are "
-        f"{_span(gains[FIXED])} and {_span(gains['correlation'])}, so here it "
+        f"{_span(gains[FIXED])} and {_span(gains['correlation'])}, so that claim "
         f"{verdict(min(gains[FIXED] + gains['correlation']) > 0.025)}."
     )
     return {"text": text, "table": table, "charts": charts, "results": results}

@@ -2,7 +2,7 @@
 
 import typer
 
-from zoo.cli import models, simulate
+from zoo.cli import bench, models, share, simulate
 
 app = typer.Typer(
     help="Neural and classical channel decoders. Any command takes --import MODULE, to load your own architectures.",
@@ -20,6 +20,11 @@ app.command(
     "calibrate",
     epilog="Example: zoo calibrate log-map:iterations=3 --code LteTurbo:k=120,rate=1/3 --code LteTurbo:k=120,rate=1/2",
 )(simulate.calibrate_command)
+app.command("bench", epilog="Example: zoo bench max-log-map:precision=int16 --code LteTurbo:k=6144")(
+    bench.bench_command
+)
+app.command("export", epilog="Example: zoo export cne-turbo-lte --out exported")(share.export_command)
+app.command("publish", epilog="Example: zoo publish --all --to my-lab --dry-run")(share.publish_command)
 
 
 @app.command()

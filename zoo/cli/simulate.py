@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from zoo.channels import Channel
+from zoo.cli.options import CODE_HELP, DECODER_HELP, CrcOption
 from zoo.codes import Code
 from zoo.evaluation.calibration import calibrate
 from zoo.evaluation.contenders import contenders
@@ -14,8 +15,6 @@ from zoo.evaluation.simulation import evaluate
 from zoo.evaluation.tables import counts_table, setting, threshold_table
 from zoo.hub.loading import load_spec
 
-_DECODER = "A name, folder or hub repository, with any options: log-map:iterations=3."
-_CODE = "A class of zoo.codes with its arguments: LteTurbo:k=120,rate=1/2."
 _MAX_POINTS = 1000
 
 ChannelOption = Annotated[str, typer.Option(help="A class of zoo.channels with its arguments.")]
@@ -23,11 +22,11 @@ SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")
 
 
 def eval_command(
-    decoders: Annotated[list[str], typer.Argument(help=f"{_DECODER} A final @-0.05 gives it 0.05 dB less Eb/N0.")],
+    decoders: Annotated[list[str], typer.Argument(help=f"{DECODER_HELP} A final @-0.05 gives it 0.05 dB less Eb/N0.")],
     ebn0_db: Annotated[str, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, the stop included.")],
-    code: Annotated[str | None, typer.Option(help=f"{_CODE} An autoencoder brings its own.")] = None,
+    code: Annotated[str | None, typer.Option(help=f"{CODE_HELP} An autoencoder brings its own.")] = None,
     channel: ChannelOption = "Awgn",
-    crc: Annotated[str | None, typer.Option(help="End messages with a CRC, for stop=crc: CRC16 or 0x11021.")] = None,
+    crc: CrcOption = None,
     seed: SeedOption = 0,
     min_errors: Annotated[int, typer.Option(help="End a point at this many block errors.")] = 100,
     max_blocks: Annotated[int, typer.Option(help="Or end it at this many blocks.")] = 100_000,
@@ -70,8 +69,8 @@ def eval_command(
 
 
 def calibrate_command(
-    decoder: Annotated[str, typer.Argument(help=_DECODER)],
-    code: Annotated[list[str], typer.Option(help=f"{_CODE} Repeat it for each rate.")],
+    decoder: Annotated[str, typer.Argument(help=DECODER_HELP)],
+    code: Annotated[list[str], typer.Option(help=f"{CODE_HELP} Repeat it for each rate.")],
     ber: Annotated[float, typer.Option(help="The BER to balance at.")] = 1e-2,
     channel: ChannelOption = "Awgn",
     blocks: Annotated[int, typer.Option(help="Blocks at each step of the search.")] = 4000,

@@ -1,14 +1,18 @@
 """What every code is."""
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from zoo.inputs import ArrayLike, as_bits, rows, saturate
+from zoo.kernels.registers import pack_blocks, unpack_blocks
+from zoo.seeding import device_of
 from zoo.value import Value
+
+_LARGEST_MATRIX = 1 << 24
 
 
 class Code(Value):
@@ -53,12 +57,17 @@ class Code(Value):
         message = as_bits(bits, self.k, owner=self)
         if message[..., : self.fillers].any():
             raise ValueError(f"the first {self.fillers} bits are fillers for {self} and must be 0")
-        mother = self._encode_mother(rows(message))
-        return mother[:, self.index.to(mother.device)].float().reshape(*message.shape[:-1], self.n)
+        flat = rows(message)
+        if flat.is_cpu or self.k * self.n > _LARGEST_MATRIX:
+            sent = torch.from_numpy(self._encode_array(flat.cpu().contiguous().numpy())).to(flat.device)
+        else:
+            with torch.autocast(flat.device.type, enabled=False):
+                sent = flat.float() @ _generator_matrix(self, flat.device) % 2
+        return sent.reshape(*message.shape[:-1], self.n)
 
     def random_bits(self, blocks: int, generator: torch.Generator | None = None) -> Tensor:
-        """Draw ``[blocks, k]`` messages, as float32 zeros and ones."""
-        bits = torch.randint(2, (blocks, self.k), generator=generator, dtype=torch.float32)
+        """Draw ``[blocks, k]`` messages, as float32 zeros and ones on the generator's device."""
+        bits = torch.randint(2, (blocks, self.k), generator=generator, dtype=torch.float32, device=device_of(generator))
         bits[:, : self.fillers] = 0
         return bits
 
@@ -78,6 +87,19 @@ class Code(Value):
     def _build_index(self) -> np.ndarray:
         raise NotImplementedError
 
+    def _encode_array(self, bits: np.ndarray) -> np.ndarray:
+        """Encode ``[blocks, k]`` uint8 bits that need no check."""
+        sent = np.empty((len(bits), self.n), np.float32)
+        if len(bits):
+            mother = self._encode_mother(torch.from_numpy(pack_blocks(bits)))
+            unpack_blocks(mother.contiguous().numpy(), self._index, sent)
+        return sent
+
     def _encode_mother(self, bits: Tensor) -> Tensor:
-        """Map ``[blocks, k]`` uint8 bits to ``[blocks, mother_length]``."""
+        """Map ``[groups, k]`` int32 words on the CPU, with a block in each bit, to ``[groups, mother_length]``."""
         raise NotImplementedError
+
+
+@lru_cache(maxsize=16)
+def _generator_matrix(code: Code, device: torch.device) -> Tensor:
+    return torch.from_numpy(code._encode_array(np.eye(code.k, dtype=np.uint8))).to(device)

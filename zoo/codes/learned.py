@@ -84,5 +84,8 @@ class LearnedCode(Code):
             raise ValueError(f"{self.model} is not an autoencoder, so it has no code of its own")
         return code
 
+    def _encode_array(self, bits: np.ndarray) -> np.ndarray:
+        return self.encode(bits).numpy()
+
     def _build_index(self) -> np.ndarray:
         return np.arange(self.n)

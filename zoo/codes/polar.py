@@ -92,8 +92,9 @@ class Polar(Code):
 
 
 def transform(bits: Tensor) -> Tensor:
-    """Multiply ``[blocks, n]`` bits by the polar matrix, which is its own inverse."""
-    return torch.from_numpy(polar_transform(bits.to("cpu", torch.uint8).contiguous().numpy())).to(bits.device)
+    """Multiply ``[blocks, n]`` bits or words by the polar matrix, which is its own inverse."""
+    words = bits.to("cpu", torch.int32).contiguous().numpy()
+    return torch.from_numpy(polar_transform(words)).to(bits.device)
 
 
 def as_power_of_two(value: int, name: str, minimum: int, maximum: int) -> int:

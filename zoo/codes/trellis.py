@@ -64,10 +64,12 @@ class Trellis:
         return np.stack([branches // 2, self.leaving[..., 1].ravel()[branches]], -1).reshape(-1, 2, 2)
 
     def encode(self, bits: Tensor, terminated: bool = True) -> Tensor:
-        """Map ``[blocks, k]`` uint8 bits to ``[blocks, steps, columns]``, with a tail to state zero if terminated."""
+        """Map ``[blocks, k]`` bits or words to ``[blocks, steps, columns]``, with a tail if terminated."""
         tail = self.memory if terminated else 0
-        labels = encode_trellis(bits.cpu().contiguous().numpy(), self.leaving, self.columns, tail)
-        return torch.from_numpy(labels).to(bits.device)
+        labels = encode_trellis(
+            bits.cpu().contiguous().numpy(), np.array(self.generators), self.feedback, self.memory, tail
+        )
+        return torch.from_numpy(labels).mT.to(bits.device)
 
 
 def as_taps(octal: Any, name: str) -> int:

@@ -37,15 +37,18 @@ class ParallelCode(Code):
         return mother[..., self.slots.to(mother.device)]
 
     def _encode_constituent(self, bits: Tensor) -> Tensor:
-        """Map ``[blocks, k]`` uint8 bits to ``[blocks, steps, columns]``."""
+        """Map ``[blocks, k]`` bits or words to ``[blocks, steps, columns]``."""
         raise NotImplementedError
 
     def _encode_mother(self, bits: Tensor) -> Tensor:
-        mother = bits.new_empty(len(bits), self.mother_length)
-        messages = bits, bits[:, self.interleaver.to(bits.device)]
-        for slots, message in zip(self.slots.to(bits.device), messages, strict=True):
-            mother[:, slots] = self._encode_constituent(message)
-        return mother
+        messages = np.concatenate([bits.numpy(), bits.numpy().take(self._slots[1, : self.k, 0], 1)], 1)
+        both = self._encode_constituent(torch.from_numpy(messages.reshape(-1, self.k)))
+        return torch.from_numpy(both.mT.numpy().reshape(len(bits), -1).take(self._origins, 1))
+
+    @cached_property
+    def _origins(self) -> np.ndarray:
+        """For each bit of the mother word, its first place among ``[2, columns, steps]``."""
+        return np.unique(self._slots.transpose(0, 2, 1), return_index=True)[1]
 
 
 class TrellisTurbo(ParallelCode):

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from zoo.codes import Code, Crc
 from zoo.decoders.scale import range_exponent
-from zoo.inputs import ArrayLike, as_bits, as_flag, as_llr, rows, saturate
+from zoo.inputs import ArrayLike, as_bits, as_flag, as_llr, as_real, refuse_nan, rows, saturate, widened
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Decoder(nn.Module):
     history: tuple[dict[str, Any], ...] = ()
 
     _chunk_bits: int = 1 << 16
+    _fuses = False
     _arguments: dict[str, Any]
     _source: str | None = None
 
@@ -123,27 +124,23 @@ class Decoder(nn.Module):
             sent: The ``[..., k]`` true message bits, for a decoder with ``stop="genie"`` alone.
         """
         self._check_request(code, prior, crc, coded, sent)
-        values = as_llr(llr, code.n, owner=code)
-        leading, device = values.shape[:-1], values.device
+        given = as_real(llr, code.n, owner=code)
+        leading, values = given.shape[:-1], rows(given)
         priors = None if prior is None else _broadcast(as_llr(prior, code.k, "prior", code), "prior", leading)
         truth = None if sent is None else _broadcast(as_bits(sent, code.k, "sent", code), "sent", leading)
-        values = rows(values)
-        if not len(values):
+        if not values.shape[0]:
             empty = values.float().new_empty
             return Decoded(empty(*leading, code.k), empty(leading).long(), empty(*leading, code.n) if coded else None)
-        size = max(1, self._chunk_bits // code.k)
-        parts = []
-        for start in range(0, len(values), size):
-            chunk = slice(start, start + size)
-            own_prior, own_truth = (None if given is None else given[chunk].to(device) for given in (priors, truth))
-            request = Request(own_prior, crc, coded, own_truth)
-            parts.append(self._decode_chunk(values[chunk], code, request))
-
-        def join(name: str) -> Tensor:
-            whole = torch.cat([getattr(part, name).to(device) for part in parts])
-            return whole.reshape(leading + whole.shape[1:])
-
-        return Decoded(join("logits"), join("iterations"), join("extrinsic") if coded else None)
+        request = Request(priors, crc, coded, truth)
+        as_it_is = values.dtype == torch.float32 and values.is_cpu and values.is_contiguous() and priors is None
+        result = self._decode_fused(values, code, request, raw=True) if as_it_is else None
+        if result is None:
+            refuse_nan(given)
+            result = self._decode_in_chunks(values, code, request)
+        if len(leading) == 1:
+            return result
+        logits, iterations = result.logits.reshape(*leading, code.k), result.iterations.reshape(leading)
+        return Decoded(logits, iterations, None if result.extrinsic is None else result.extrinsic.reshape(given.shape))
 
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
         """Return the logits of each ``(llr, code)`` of a training batch. A network may run them as one."""
@@ -177,6 +174,30 @@ class Decoder(nn.Module):
             raise ValueError(f"{type(self).__name__}.estimate must return shape {expected}, got {got}")
         return Decoded.single_pass(logits)
 
+    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
+        """Decode in one compiled kernel, or return None to leave it to ``_decode``.
+
+        With ``raw``, this is the caller's whole batch, which may yet hold NaN, infinities or extreme scales.
+        """
+        return None
+
+    def _chunk_blocks(self, code: Code) -> int:
+        return max(1, self._chunk_bits // code.k)
+
+    def _decode_in_chunks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        size, whole = self._chunk_blocks(code), list[Tensor]()
+        for start in range(0, len(llr), size):
+            chunk = slice(start, start + size)
+            prior, sent = (None if x is None else x[chunk].to(llr.device) for x in (request.prior, request.sent))
+            part = self._decode_chunk(widened(llr[chunk]), code, request._replace(prior=prior, sent=sent))
+            fields = [x.to(llr.device) for x in (part.logits, part.iterations, part.extrinsic) if x is not None]
+            if len(llr) <= size:
+                return Decoded(*fields)
+            whole = whole or [field.new_empty(len(llr), *field.shape[1:]) for field in fields]
+            for target, field in zip(whole, fields, strict=True):
+                target[chunk] = field
+        return Decoded(*whole)
+
     def _decode_chunk(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         prior = request.prior
         if self.scale_free and (exponent := range_exponent(llr)) is not None:
@@ -188,12 +209,15 @@ class Decoder(nn.Module):
             prior=None if prior is None else saturate(prior).to(device),
             sent=None if request.sent is None else request.sent.to(device),
         )
-        return self._decode(saturate(llr).to(device, copy=False), code, request)
+        llr = saturate(llr).to(device, copy=False)
+        return self._decode_fused(llr, code, request, raw=False) or self._decode(llr, code, request)
 
     def _check_request(self, code: Code, prior: Any, crc: Any, coded: Any, sent: Any) -> None:
         if not isinstance(code, Code):
             raise ValueError(f"code must be one of zoo.codes, such as LteTurbo(120); got {type(code).__name__}")
         self.check_code(code)
+        if prior is None and crc is None and sent is None and coded is False:
+            return
         asked = {name: value is not None for name, value in {"prior": prior, "crc": crc, "sent": sent}.items()}
         asked["coded"] = as_flag(coded, "coded")
         offered = self.features(code)

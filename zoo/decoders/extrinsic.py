@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 from zoo.decoders.turbo_loop import ExtrinsicRule, Half
 from zoo.inputs import as_float
+from zoo.kernels.rules import RuleName
 
 _LEAST_FACTOR = 0.6
 
@@ -24,6 +26,11 @@ def scaling_rule(scale: float | str) -> ExtrinsicRule | None:
     if isinstance(scale, str):
         return correlation_scaled
     return None if scale == 1 else lambda half: half.extrinsic * scale
+
+
+def fused_scaling(scale: float | str) -> tuple[RuleName, np.ndarray]:
+    """Return the same rule as the fused kernel takes it."""
+    return ("correlation", np.array([_LEAST_FACTOR])) if isinstance(scale, str) else ("factor", np.array([scale]))
 
 
 def correlation_scaled(half: Half) -> Tensor:
@@ -50,3 +57,10 @@ def weighted_rule(weights: Tensor) -> ExtrinsicRule:
         return w0 * half.extrinsic + (w0 - w1) * half.systematic + (w0 - w2) * half.prior
 
     return rule
+
+
+def fused_weights(weights: Tensor) -> tuple[RuleName, np.ndarray]:
+    """Return ``weighted_rule`` as the fused kernel takes it."""
+    factors = weights.detach().float().cpu().numpy().copy()
+    factors[:, 1:] = factors[:, :1] - factors[:, 1:]
+    return "weights", factors

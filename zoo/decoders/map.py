@@ -1,5 +1,7 @@
 """The log-MAP and max-log-MAP decoders."""
 
+from functools import lru_cache
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -7,25 +9,32 @@ from torch.nn.functional import pad
 from zoo.codes import Code, Convolutional
 from zoo.codes.turbo import TrellisTurbo
 from zoo.decoders.base import Decoded, Request
-from zoo.decoders.extrinsic import as_scale, scaling_rule
+from zoo.decoders.extrinsic import as_scale, fused_scaling, scaling_rule
+from zoo.decoders.fused import Precision, Recipe, arithmetic_for, as_precision
 from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.scale import rescale, waterfall_factor
 from zoo.decoders.siso import trellis_constituent, trellis_pass
 from zoo.decoders.turbo_loop import ExtrinsicRule, add_prior
-from zoo.inputs import as_choice, as_flag, saturate
+from zoo.inputs import as_flag, saturate
 
 _ITERATIONS = 6
+
+
+@lru_cache(maxsize=64)
+def _recipe(precision: Precision, exact: bool, scale: float | str) -> Recipe:
+    return Recipe.of(arithmetic_for(precision, exact), *fused_scaling(scale))
 
 
 class _MapDecoder(LoopDecoder):
     """The BCJR algorithm: once for a convolutional code, and as the constituent of the loop for a turbo code."""
 
     _chunk_bits = 1 << 17
+    _fuses = True
     _exact: bool
 
     def __init__(self, iterations: int, precision: str, stop: StopName | None, threshold: float | None) -> None:
         super().__init__(iterations, stop, threshold)
-        self.precision = as_choice(precision, "precision", ("float32",))
+        self.precision: Precision = as_precision(precision)
 
     def check_code(self, code: Code) -> None:
         if not isinstance(code, TrellisTurbo | Convolutional):
@@ -34,14 +43,21 @@ class _MapDecoder(LoopDecoder):
             raise ValueError(
                 f"iterations, scale and stop are for turbo codes; leave them out for {code}, which takes one pass"
             )
+        self._check_size(code)
 
     def features(self, code: Code) -> frozenset[str]:
-        return (frozenset({"prior"}) if isinstance(code, Convolutional) else super().features(code)) | {"coded"}
+        features = frozenset({"prior"}) if isinstance(code, Convolutional) else super().features(code)
+        return features if self.precision == "int16" else features | {"coded"}
+
+    def _recipe(self, code: Code) -> Recipe:
+        return _recipe(self.precision, self._exact, 1.0 if self._exact else self.scale)
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
         return llr
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        # Asking for extrinsic values must not change the logits' rounding.
+        plain = self._decode_fused(llr, code, request._replace(coded=False), raw=False) if request.coded else None
         llr = self._prepare(llr, code)
         mother = code.combine(llr)
         if isinstance(code, Convolutional):
@@ -54,7 +70,7 @@ class _MapDecoder(LoopDecoder):
         # A transmitted bit also learns from its own repeats.
         index = code.index.to(llr.device)
         extrinsic = saturate(result.extrinsic[:, index] + (mother[:, index] - llr))
-        return Decoded(result.logits, result.iterations, extrinsic)
+        return Decoded((plain or result).logits, (plain or result).iterations, extrinsic)
 
     def _decode_convolutional(self, mother: Tensor, code: Convolutional, request: Request) -> Decoded:
         """Decode, giving any extrinsic values for the whole mother word."""
@@ -99,7 +115,7 @@ class LogMap(_MapDecoder):
         self,
         iterations: int = _ITERATIONS,
         normalize: bool = False,
-        precision: str = "float32",
+        precision: Precision = "float32",
         stop: StopName | None = None,
         threshold: float | None = None,
     ) -> None:
@@ -112,6 +128,11 @@ class LogMap(_MapDecoder):
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
         return rescale(llr, waterfall_factor(code.combine(llr), code)) if self.normalize else llr
+
+    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
+        if self.normalize and (raw or request.coded):
+            return None
+        return super()._decode_fused(self._prepare(llr, code), code, request, raw)
 
 
 class MaxLogMap(_MapDecoder):
@@ -133,12 +154,16 @@ class MaxLogMap(_MapDecoder):
         self,
         iterations: int = _ITERATIONS,
         scale: float | str = 1.0,
-        precision: str = "float32",
+        precision: Precision = "float32",
         stop: StopName | None = None,
         threshold: float | None = None,
     ) -> None:
         super().__init__(iterations, precision, stop, threshold)
         self.scale = as_scale(scale)
+        if self.precision == "int16":
+            if self.scale == "correlation":
+                raise ValueError("scale='correlation' needs precision='float32'; give int16 a number, such as 0.75")
+            _recipe("int16", False, self.scale)  # Refuses a factor that does not fit.
 
     def _rule(self) -> ExtrinsicRule | None:
         return scaling_rule(self.scale)

@@ -3,17 +3,21 @@
 from collections.abc import Iterable
 from itertools import repeat
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from zoo.codes import Code, Polar, TurboPolar
 from zoo.codes.polar import transform
 from zoo.decoders.base import Decoded, Decoder, Request, informed
-from zoo.decoders.extrinsic import as_scale, scaling_rule
+from zoo.decoders.extrinsic import as_scale, fused_scaling, scaling_rule
+from zoo.decoders.fused import Recipe, arithmetic_for
 from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.polar_programs import sc_program, scan_program
 from zoo.decoders.turbo_loop import ExtrinsicRule, Siso, StoppingRule
 from zoo.inputs import as_int, saturate
+from zoo.kernels.rules import RuleName
+from zoo.kernels.turbo import Program
 
 
 class Sc(Decoder):
@@ -59,6 +63,8 @@ class ScanConstituent:
 class TurboPolarDecoder(LoopDecoder):
     """The turbo loop around SCAN. Its ``correlation`` stopping rule also waits for the frozen bits to come out zero."""
 
+    _fuses = True
+
     def __init__(self, iterations: int, inner_iterations: int, stop: StopName | None, threshold: float | None) -> None:
         super().__init__(iterations, stop, threshold)
         self.inner_iterations = as_int(inner_iterations, "inner_iterations", 1, 100)
@@ -69,7 +75,25 @@ class TurboPolarDecoder(LoopDecoder):
 
     def constituent(self, code: TurboPolar) -> Siso:
         """Return the soft-in soft-out decoder for one run of the turbo loop."""
-        return ScanConstituent(code, self.inner_iterations)
+        return ScanConstituent(code, self.inner_iterations, self._operation_weights(code))
+
+    def _operation_weights(self, code: TurboPolar) -> Tensor | None:
+        """Return ``[half-iterations, operations]`` weights inside SCAN, if it has any."""
+        return None
+
+    def _fused_rule(self, code: Code) -> tuple[RuleName, np.ndarray]:
+        raise NotImplementedError
+
+    def _recipe(self, code: Code) -> Recipe:
+        assert isinstance(code, TurboPolar)
+        scan, own = scan_program(code.constituent, self.inner_iterations), self._operation_weights(code)
+        weights = np.ones((1, len(scan.operations))) if own is None else own.detach().numpy()
+        arithmetic = arithmetic_for("float32", quick=False)
+        program = Program(scan.operations, scan.outputs, scan.registers, arithmetic.weights(weights), code.positions)
+        return Recipe.of(arithmetic, *self._fused_rule(code), program)
+
+    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
+        return super()._decode_fused(llr, code, request, raw) if isinstance(code, TurboPolar) else None
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         assert isinstance(code, TurboPolar)
@@ -120,6 +144,9 @@ class Scan(TurboPolarDecoder):
 
     def _rule(self) -> ExtrinsicRule | None:
         return scaling_rule(self.scale)
+
+    def _fused_rule(self, code: Code) -> tuple[RuleName, np.ndarray]:
+        return fused_scaling(self.scale)
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         if not isinstance(code, Polar):

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from zoo.codes import Code, Convolutional
 from zoo.inputs import CERTAIN, saturate
+from zoo.kernels.survey import SAFE_RANGE
 
 
 class _Waterfall(NamedTuple):
@@ -36,14 +37,13 @@ _SINGLE_PASS = _Waterfall(
 )
 _BOOST_ROUNDS, _MAX_BOOST = 5, 32.0
 _OUTLIER = 16.0
-_SAFE_RANGE = 2.0**60
 
 
 def range_exponent(llr: Tensor) -> Tensor | None:
     """Return the ``[blocks, 1]`` powers of two that bring extreme blocks into float32's range, or None if none is."""
     magnitude = llr.detach().abs().nan_to_num(posinf=0.0)
     largest = magnitude.amax(1, keepdim=True)
-    extreme = (largest > _SAFE_RANGE) | ((largest > 0) & (largest < 1 / _SAFE_RANGE))
+    extreme = (largest > SAFE_RANGE) | ((largest > 0) & (largest < 1 / SAFE_RANGE))
     if not extreme.any():
         return None
     return torch.where(extreme, -_median(magnitude).double().log2().floor(), 0).clamp(-1022, 1023)
@@ -56,9 +56,13 @@ def waterfall_factor(mother: Tensor, code: Code) -> Tensor:
     make the mean. So a block that would then predict clearly more sign errors than BPSK has there is scaled up
     until it no longer does.
     """
-    waterfall = _SINGLE_PASS if isinstance(code, Convolutional) else _TURBO
-    informed = ((mother != 0).sum(1, keepdim=True) - 2 * code.fillers).clamp(min=1)
-    rate = (code.k - code.fillers) / informed
+    return _factor(mother, code.k, code.fillers, isinstance(code, Convolutional))
+
+
+def _factor(mother: Tensor, k: int, fillers: int, single_pass: bool) -> Tensor:
+    waterfall = _SINGLE_PASS if single_pass else _TURBO
+    informed = ((mother != 0).sum(1, keepdim=True) - 2 * fillers).clamp(min=1)
+    rate = (k - fillers) / informed
     factor = _at_rate(waterfall.magnitudes, rate) / _robust_mean(mother, 1)
     flips = _at_rate(waterfall.sign_errors, rate)
     # The prediction's own spread on AWGN, where a term's mean square is about 0.27 of its mean.
@@ -83,6 +87,11 @@ def normalize(mother: Tensor, code: Code) -> Tensor:
     return rescale(mother, waterfall_factor(mother, code))
 
 
+def normalize_blocks(mother: Tensor, k: int, single_pass: bool) -> Tensor:
+    """Do as ``normalize`` for a convolutional or a turbo code without fillers, whose size a graph leaves open."""
+    return rescale(mother, _factor(mother, k, 0, single_pass))
+
+
 def typical_power(llr: Tensor) -> Tensor:
     """Return the ``[blocks, 1]`` float64 mean square, without the influence of outliers."""
     return _robust_mean(llr.double(), 2)
@@ -98,6 +107,10 @@ def _robust_mean(llr: Tensor, exponent: int) -> Tensor:
 
 def _median(magnitude: Tensor) -> Tensor:
     """Return each row's median positive value, or 1 where it has none."""
+    if torch.jit.is_tracing():  # ONNX has no median.
+        count = (magnitude > 0).sum(1, keepdim=True)
+        middle = magnitude.sort(1, descending=True).values.gather(1, count // 2)
+        return torch.where(count > 0, middle, 1.0)
     positive = magnitude.masked_fill(magnitude == 0, torch.nan)
     return positive.nanmedian(1, keepdim=True).values.nan_to_num(1.0)
 
@@ -105,5 +118,5 @@ def _median(magnitude: Tensor) -> Tensor:
 def _at_rate(values: tuple[float, ...], rate: Tensor) -> Tensor:
     """Interpolate a table over ``_RATES``, level beyond its ends."""
     rates, table = rate.new_tensor(_RATES), rate.new_tensor(values)
-    progress = ((rate - rates[:-1]) / rates.diff()).clamp(0, 1)
-    return table[0] + (progress * table.diff()).sum(1, keepdim=True)
+    progress = ((rate - rates[:-1]) / (rates[1:] - rates[:-1])).clamp(0, 1)
+    return table[0] + (progress * (table[1:] - table[:-1])).sum(1, keepdim=True)

@@ -56,6 +56,9 @@ class TurboResult(NamedTuple):
 def add_prior(observed: Tensor, prior: Tensor) -> Tensor:
     """Add ``[..., k]`` LLRs to the systematic column of ``[..., steps, columns]`` observations."""
     k = prior.shape[-1]
+    if torch.jit.is_tracing():  # An assignment would become a scatter.
+        first = torch.cat([saturate(observed[:, :k, 0] + prior), observed[:, k:, 0]], 1)
+        return torch.cat([first[..., None], observed[..., 1:]], -1)
     summed = observed.clone()
     summed[..., :k, 0] = saturate(observed[..., :k, 0] + prior)
     return summed
@@ -83,7 +86,7 @@ def turbo_loop(
         prior: ``[blocks, k]`` LLRs of the message bits from outside the code.
         rule_in_output: Let the rule also shape the extrinsic values that go into the logits.
     """
-    k, device = len(interleaver), observed.device
+    k, device = interleaver.shape[0], observed.device
     interleaver = interleaver.to(device)
     inverse = interleaver.argsort()
     if prior is not None:
@@ -93,8 +96,8 @@ def turbo_loop(
         half = Half(number, own[:, :k, 0], incoming, siso(add_prior(own, incoming))[:, :k])
         return half, half.extrinsic if rule is None else saturate(rule(half))
 
-    active, previous = torch.arange(len(observed), device=device), None
-    to_first = observed.new_zeros(len(observed), k)
+    active, previous = torch.arange(observed.shape[0], device=device), None
+    to_first = observed.new_zeros(observed.shape[0], k)
     finished: list[tuple[Tensor, ...]] = []
     for iteration in range(1, iterations + 1):
         to_second = run(2 * iteration - 2, observed[:, 0], to_first)[1].index_select(1, interleaver)

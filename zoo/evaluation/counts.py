@@ -1,10 +1,10 @@
 """Error counts and their 95% intervals. Bit errors come in bursts, so the block is the unit of chance."""
 
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import Self
 
-from torch import Tensor
+import numpy as np
 
 _Z95 = 1.959964
 
@@ -30,13 +30,15 @@ class Counts:
     seconds: float = field(default=0.0, compare=False)
 
     @classmethod
-    def of(cls, errors: Tensor, first_errors: Tensor, bits_per_block: int, iterations: int, seconds: float) -> Self:
+    def of(
+        cls, errors: np.ndarray, first_errors: np.ndarray, bits_per_block: int, iterations: int, seconds: float
+    ) -> Self:
         """Count from the ``[blocks]`` bit errors of this decoder and of the first."""
-        sums = ((errors > 0).sum(), errors.sum(), errors.square().sum(), (errors * first_errors).sum())
+        sums = ((errors > 0).sum(), errors.sum(), errors @ errors, errors @ first_errors)
         return cls(len(errors), len(errors) * bits_per_block, *map(int, sums), iterations, seconds)  # type: ignore[call-arg]
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return type(self)(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     @property
     def ber(self) -> float:

@@ -38,7 +38,7 @@ def plot_charts(rows: Sequence[Sequence[Chart]], path: Path) -> None:
         for place, chart in enumerate(row):
             axes = figure.add_subplot(len(rows), columns, line * columns + place + 1)
             _draw(axes, chart, labels)
-            if not place or chart.series.keys() != row[0].series.keys():
+            if any(chart.series) and (not place or chart.series.keys() != row[0].series.keys()):
                 axes.legend(fontsize="small")
     image = io.BytesIO()
     figure.savefig(image, format=image_format(path), dpi=90)

@@ -2,24 +2,24 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from zoo.channels import Channel
 from zoo.codes import Code, Crc
 from zoo.codes.crc import as_crc
 from zoo.decoders.base import Decoder
+from zoo.evaluation.batches import counted_batches
 from zoo.evaluation.contenders import Contender, Decoders, changed_settings, contenders
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.progress import point_progress
 from zoo.evaluation.result import Limits, Result
+from zoo.evaluation.source import Source
 from zoo.inputs import as_choice, as_float, as_int
-from zoo.seeding import Purpose, keyed_generator
 
 _SAVE_EVERY_SECONDS = 30.0
 
@@ -81,49 +81,15 @@ def evaluate(
     with _saving(result, out) as save, _eval_mode([contender.decoder for contender in running.values()]):
         for level in levels:
             counts = result.points.get(level, dict.fromkeys(running, Counts()))
-            with point_progress(level, progress) as show:
+            blocks = range(_blocks_and_errors(counts, limits)[0], limits.max_blocks)
+            batches = counted_batches(running, Source(code, channel, result.seed, result.crc), level, blocks)
+            with point_progress(level, progress) as show, closing(batches):
                 while (done := _share_done(counts, limits)) < 1:
                     show(done, *_blocks_and_errors(counts, limits))
-                    more = _run_batch(running, result, level, start=_blocks_and_errors(counts, limits)[0])
+                    more = next(batches)
                     counts = result.points[level] = {label: counts[label] + more[label] for label in running}
                     save()
     return result
-
-
-def batch_blocks(code: Code) -> int:
-    """Return the blocks that are drawn at once. It fixes the noise, so changing it changes every result."""
-    return max(16, (1 << 16) // code.k // 16 * 16)
-
-
-def draw(
-    code: Code, channel: Channel, ebn0_db: float, seed: int, number: int, crc: Crc | None = None
-) -> tuple[Tensor, Tensor]:
-    """Return the bits and LLRs of one batch of an evaluation."""
-    generator = keyed_generator(seed, Purpose.EVALUATE, number)
-    bits = code.random_bits(batch_blocks(code), generator)
-    if crc is not None:
-        bits = crc.attach(bits[:, : -crc.width]).float()
-    return bits, channel.send(code, bits, ebn0_db, generator)
-
-
-def _run_batch(running: dict[str, Contender], result: Result, level: float, start: int) -> dict[str, Counts]:
-    code = result.code
-    number, skip = divmod(start, batch_blocks(code))
-    wanted = slice(skip, skip + result.limits.max_blocks - start)
-    offsets = {contender.entry.offset_db for contender in running.values()}
-    drawn = {offset: draw(code, result.channel, level + offset, result.seed, number, result.crc) for offset in offsets}
-    counts, errors = {}, []
-    for label, (decoder, entry) in running.items():
-        bits, llr = (values[wanted] for values in drawn[entry.offset_db])
-        stop, began = getattr(decoder, "stop", None), time.process_time()
-        needs: dict[str, Any] = {"crc": result.crc} if stop == "crc" else {"sent": bits} if stop == "genie" else {}
-        decoded = decoder.decode(llr, code, **needs)
-        seconds = time.process_time() - began
-        if decoded.logits.isnan().any():
-            raise ValueError(f"{label} returned NaN at Eb/N0 = {level:g} dB")
-        errors.append(((decoded.logits > 0) != bits)[:, code.fillers :].sum(1))
-        counts[label] = Counts.of(errors[-1], errors[0], code.k - code.fillers, int(decoded.iterations.sum()), seconds)
-    return counts
 
 
 def _levels(ebn0_db: Any) -> list[float]:

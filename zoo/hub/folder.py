@@ -15,6 +15,7 @@ from zoo.hub.registry import architecture_class, architecture_name
 from zoo.value import build
 
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
+_STAGED = ".staged.safetensors"
 _FORMAT, _VERSION = "fec-zoo model", 1
 
 
@@ -44,7 +45,7 @@ def json_config(decoder: Decoder) -> dict[str, Any]:
 
 
 def write_model(decoder: Decoder, folder: Path) -> None:
-    """Write the two files."""
+    """Write the two files. Wherever this is interrupted, the folder holds the old model or the new one."""
     weights = weights_bytes(decoder)
     description = {
         "architecture": architecture_name(decoder),
@@ -52,8 +53,20 @@ def write_model(decoder: Decoder, folder: Path) -> None:
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
         "history": decoder.history,
     }
-    write_atomically(folder / WEIGHTS, weights)
+    if current_weights(folder).name == _STAGED:
+        (folder / _STAGED).replace(folder / WEIGHTS)
+    write_atomically(folder / _STAGED, weights)
     write_json(folder / CONFIG, _FORMAT, _VERSION, description)
+    (folder / _STAGED).replace(folder / WEIGHTS)
+
+
+def current_weights(folder: Path) -> Path:
+    """Return the weights file: the staged one, if a write stopped just after its config took effect."""
+    staged, config = folder / _STAGED, folder / CONFIG
+    is_named = staged.is_file() and config.is_file()
+    if is_named and hashlib.sha256(staged.read_bytes()).hexdigest().encode() in config.read_bytes():
+        return staged
+    return folder / WEIGHTS
 
 
 def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -> Decoder:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.decoders.base import Decoder
-from zoo.hub.folder import CONFIG, WEIGHTS, read_model
+from zoo.hub.folder import CONFIG, WEIGHTS, current_weights, read_model
 from zoo.hub.registry import CLASSICAL
 from zoo.hub.shipped import list_models, shipped_folder
 from zoo.specs import parse_spec
@@ -75,10 +75,11 @@ def _files(source: str | Path, revision: str | None) -> tuple[Path, Path]:
         return download(str(source), revision)
     if not folder.is_dir():
         raise ValueError(f"there is no folder {folder}; give the one that holds {CONFIG} and {WEIGHTS}")
-    for name in (CONFIG, WEIGHTS):
-        if not (folder / name).is_file():
-            raise ValueError(f"{folder} is not a model folder: it lacks {name}")
-    return folder / CONFIG, folder / WEIGHTS
+    files = folder / CONFIG, current_weights(folder)
+    for file in files:
+        if not file.is_file():
+            raise ValueError(f"{folder} is not a model folder: it lacks {file.name}")
+    return files
 
 
 def _is_folder(source: str | Path) -> bool:

@@ -26,3 +26,12 @@ def download(repository: str, revision: str | None) -> tuple[Path, Path]:
         raise ValueError(f"the hub repository {repository!r} lacks {CONFIG} or {WEIGHTS}") from None
     except errors.HfHubHTTPError as error:
         raise ConnectionError(f"the hub answered {error.response.status_code} for {repository!r}") from None
+    except Exception as error:
+        if is_unreachable(error):
+            raise ConnectionError(f"cannot reach the hub for {repository!r}: {error}") from None
+        raise
+
+
+def is_unreachable(error: Exception) -> bool:
+    """Say whether an error is the network's. Releases of the hub client differ in their HTTP library."""
+    return isinstance(error, ConnectionError) or any(kind.__name__ == "TransportError" for kind in type(error).__mro__)

@@ -126,16 +126,19 @@ def _split_power(typing: Any, x: Any) -> Any:
     return pair(_vector), emit
 
 
-def _fit(function: Callable[[Any], Any], degree: int, low: float, high: float) -> tuple[float, ...]:
+def fit(function: Callable[[Any], Any], degree: int, low: float, high: float) -> tuple[float, ...]:
     """Return the coefficients of the Chebyshev interpolant, highest power first."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[low, high])
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
-# Both are within float32 rounding of the function.
-_EXP2 = _fit(np.exp2, 6, -1.0, 0.0)
-_LOG1P_OVER_X = _fit(lambda x: np.log1p(x) / x, 8, 0.0, 1.0)
+# Within float32 rounding of the function.
+_EXP2 = fit(np.exp2, 6, -1.0, 0.0)
 _LOG2_E = float(np.log2(np.e))
+
+# log(1 + exp(-x)) is ((END - x) / DIVISOR(x)) ** 2 up to END, and zero beyond, to within 3e-6: a minimax fit.
+CORRECTION_END = 16.0
+CORRECTION_DIVISOR = (0.00365027219, 0.00342401642, 0.267091687, 1.5765549, 5.73161904, 19.2179231)
 
 
 @inline
@@ -157,8 +160,9 @@ def exp_negative(x: Vector) -> Vector:
 def log_add_exp(a: Vector, b: Vector) -> Vector:
     """Return ``log(exp(a) + exp(b))``."""
     larger = maximum(a, b)
-    ratio = exp_negative(minimum(a, b) - larger)
-    return larger + ratio * _polynomial(_LOG1P_OVER_X, ratio)
+    gap = minimum(larger - minimum(a, b), splat(CORRECTION_END))
+    root = divide(splat(CORRECTION_END) - gap, _polynomial(CORRECTION_DIVISOR, gap))
+    return root * root + larger
 
 
 @inline

@@ -8,7 +8,8 @@ from torch import Tensor, nn
 from zoo.codes import Code
 from zoo.codes.turbo import TrellisTurbo
 from zoo.decoders.base import Decoded, Request
-from zoo.decoders.extrinsic import weighted_rule
+from zoo.decoders.extrinsic import fused_weights, weighted_rule
+from zoo.decoders.fused import Precision, Recipe, arithmetic_for, as_precision
 from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.siso import trellis_constituent
 from zoo.decoders.turbo_loop import ExtrinsicRule
@@ -25,15 +26,17 @@ class TinyTurbo(LoopDecoder):
         positions: Give each bit its own weights, as TurboNet+ does, for blocks of this size only. By default all
             bits share them, and any turbo code can be decoded.
         initial: The value of every fresh weight. It is max-log-MAP with that factor on the extrinsic values.
+        precision: The arithmetic.
 
     Attributes:
         weights: ``[half-iterations, 3, positions or 1]``. Positions are in each constituent's own bit order.
     """
 
-    options = ("stop", "threshold")
+    options = ("precision", "stop", "threshold")
     scale_free = True
     output_scale = "input"
     _chunk_bits = 1 << 17
+    _fuses = True
     _rule_in_output: ClassVar[bool] = True
 
     def __init__(
@@ -43,8 +46,10 @@ class TinyTurbo(LoopDecoder):
         initial: float = 1.0,
         stop: StopName | None = None,
         threshold: float | None = None,
+        precision: Precision = "float32",
     ) -> None:
         super().__init__(as_int(iterations, "iterations", 1, 100), stop, threshold)
+        self.precision: Precision = as_precision(precision)
         self.positions = None if positions is None else as_int(positions, "positions", 1, 1 << 20)
         self.weights = nn.Parameter(
             torch.full((2 * self.iterations, 3, self.positions or 1), as_float(initial, "initial"))
@@ -55,6 +60,7 @@ class TinyTurbo(LoopDecoder):
             raise ValueError(f"TinyTurbo decodes zoo.codes.LteTurbo and Turbo, got {code}")
         if self.positions not in (None, code.k):
             raise ValueError(f"this model has weights for each position of k={self.positions}, so not for {code}")
+        self._check_size(code)
 
     def macs_per_bit(self) -> int:
         """Count the products with weights. The trellis passes only add and compare."""
@@ -62,6 +68,9 @@ class TinyTurbo(LoopDecoder):
 
     def _rule(self) -> ExtrinsicRule:
         return weighted_rule(self.weights)
+
+    def _recipe(self, code: Code) -> Recipe:
+        return Recipe.of(arithmetic_for(self.precision), *fused_weights(self.weights))
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         assert isinstance(code, TrellisTurbo)

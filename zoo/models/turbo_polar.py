@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from typing import ClassVar, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from zoo.codes import Code, TurboPolar
-from zoo.decoders.extrinsic import weighted_rule
+from zoo.decoders.base import Decoded, Request, informed
+from zoo.decoders.extrinsic import fused_weights, weighted_rule
 from zoo.decoders.looping import StopName
-from zoo.decoders.polar import ScanConstituent, TurboPolarDecoder
+from zoo.decoders.polar import TurboPolarDecoder
 from zoo.decoders.polar_programs import SCAN_ROLES, scan_program
-from zoo.decoders.turbo_loop import ExtrinsicRule, Siso
+from zoo.decoders.turbo_loop import ExtrinsicRule
 from zoo.inputs import as_int
+from zoo.kernels.rules import RuleName
 
 
 class PolarNeuron(TurboPolarDecoder):
@@ -46,11 +49,8 @@ class PolarNeuron(TurboPolarDecoder):
 
     def scaled(self, extrinsic: Tensor) -> Tensor:
         """Apply both maps and the neuron to each value."""
-        (x_min, x_max), (y_min, y_max) = self.input_range, self.output_range
-        # The maps are folded into the weights, which leaves two products for each value.
-        gain, reach = 2 * self.input_weight / (x_max - x_min), (y_max - y_min) / 2
-        hidden = (gain * extrinsic + (self.input_bias - gain * x_min - self.input_weight)).tanh()
-        return reach * self.output_weight * hidden + (reach * (self.output_bias + 1) + y_min)
+        a, b, c, d = self._folded()
+        return c * (a * extrinsic + b).tanh() + d
 
     def macs_per_bit(self) -> int:
         """Count the neuron's products. SCAN only adds and compares."""
@@ -58,6 +58,24 @@ class PolarNeuron(TurboPolarDecoder):
 
     def _rule(self) -> ExtrinsicRule:
         return lambda half: self.scaled(half.extrinsic)
+
+    def _fused_rule(self, code: Code) -> tuple[RuleName, np.ndarray]:
+        return "neuron", torch.stack(self._folded()).detach().numpy()
+
+    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
+        result = super()._decode_fused(llr, code, request, raw)
+        if result is not None:
+            size = self._chunk_blocks(code)
+            for start in range(0, len(llr), size):  # A request with a prior is a single chunk.
+                result.logits[start : start + size] *= informed(llr[start : start + size], request)
+        return result
+
+    def _folded(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Fold the maps into the weights, which leaves two products for each value."""
+        (x_min, x_max), (y_min, y_max) = self.input_range, self.output_range
+        gain, reach = 2 * self.input_weight / (x_max - x_min), (y_max - y_min) / 2
+        shift = self.input_bias - gain * x_min - self.input_weight
+        return gain, shift, reach * self.output_weight, reach * (self.output_bias + 1) + y_min
 
 
 class WeightedScan(TurboPolarDecoder):
@@ -94,8 +112,11 @@ class WeightedScan(TurboPolarDecoder):
         if str(code.k) not in self.sizes:
             raise ValueError(f"this model has weights for k={' and '.join(self.sizes)}, so not for {code}")
 
-    def constituent(self, code: TurboPolar) -> Siso:
-        return ScanConstituent(code, self.inner_iterations, self._weights(code.k).inside(code, self.inner_iterations))
+    def _operation_weights(self, code: TurboPolar) -> Tensor:
+        return self._weights(code.k).inside(code, self.inner_iterations)
+
+    def _fused_rule(self, code: Code) -> tuple[RuleName, np.ndarray]:
+        return fused_weights(self._weights(code.k).exchange)
 
     def _rule(self) -> ExtrinsicRule:
         return lambda half: weighted_rule(self._weights(half.prior.shape[1]).exchange)(half)

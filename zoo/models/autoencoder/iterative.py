@@ -10,6 +10,7 @@ from zoo.decoders.base import Decoded, Request
 from zoo.inputs import as_flag, as_int
 from zoo.models.autoencoder.base import Autoencoder
 from zoo.models.autoencoder.layers import count_macs
+from zoo.models.precision import as_network_precision, computing_in
 
 
 class IterativeAutoencoder(Autoencoder):
@@ -19,10 +20,11 @@ class IterativeAutoencoder(Autoencoder):
         exchanged: The features at each position that the networks hand each other.
     """
 
-    options = ("iterations",)
+    options = ("iterations", "precision")
 
-    def __init__(self, iterations: int, features: int, shared: bool) -> None:
+    def __init__(self, iterations: int, features: int, shared: bool, precision: str) -> None:
         super().__init__()
+        self.precision = as_network_precision(precision)
         self.iterations = as_int(iterations, "iterations", 1, 100)
         self.exchanged = as_int(features, "features", 1, 1024)
         self.shared = as_flag(shared, "shared")
@@ -45,5 +47,6 @@ class IterativeAutoencoder(Autoencoder):
         self.stages = nn.ModuleList(make(i % 2) for i in range(2 if self.shared else 2 * self.iterations))
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        result = super()._decode(llr, code, request)
+        with computing_in(self.precision, llr.device):
+            result = super()._decode(llr, code, request)
         return Decoded(result.logits, result.iterations * self.iterations)

@@ -15,6 +15,8 @@ def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
         >>> linear_scan(torch.full((1, 3, 1), 0.5), torch.ones(1, 3, 1)).flatten().tolist()
         [1.0, 1.5, 1.75]
     """
+    if torch.jit.is_tracing():
+        return _doubling_scan(decay, drive)
     steps = drive.shape[1]
     if steps < 2:
         return drive
@@ -25,6 +27,14 @@ def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
     odd = linear_scan(odd_decay * even_decay, odd_decay * even_drive + odd_drive)
     even = even_decay * pad(odd, (0, 0, 1, -1)) + even_drive
     return torch.stack([even, odd], 2).flatten(1, 2)[:, :steps]
+
+
+def _doubling_scan(decay: Tensor, drive: Tensor) -> Tensor:
+    """Do the same in a fixed number of rounds, as a graph of open length must. It looks back 65,536 steps."""
+    for span in (1 << power for power in range(16)):
+        earlier = [torch.cat([torch.zeros_like(x[:, :span]), x[:, :-span]], 1) for x in (decay, drive)]
+        decay, drive = decay * earlier[0], decay * earlier[1] + drive
+    return drive
 
 
 class MinGru(nn.Module):

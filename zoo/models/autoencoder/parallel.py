@@ -10,6 +10,7 @@ from zoo.models.autoencoder.base import Encoder, make_interleaver
 from zoo.models.autoencoder.iterative import IterativeAutoencoder
 from zoo.models.autoencoder.layers import LLR_UNIT, Cnn, Gru, soft_limit, wrap
 from zoo.models.autoencoder.mingru import MinGruBlock
+from zoo.models.precision import NetworkPrecision
 
 _WRAP = 4
 
@@ -34,7 +35,7 @@ class ParallelEncoder(Encoder):
     def raw(self, signs: Tensor) -> Tensor:
         orders = signs, signs[:, self.interleaver]
         outputs = [net(wrap(order[..., None], self.margin)) for net, order in zip(self.branches, orders, strict=True)]
-        return torch.cat(outputs, -1).narrow(1, self.margin, self.k)
+        return torch.cat(outputs, -1).narrow(1, self.margin, signs.shape[1])
 
 
 class TurboAe(IterativeAutoencoder):
@@ -55,6 +56,7 @@ class TurboAe(IterativeAutoencoder):
         circular: Treat a block as a circle, so that its end bits are protected as well as the others.
         subtract_prior: A CNN gives a posterior, from which its prior is taken. Otherwise it gives the extrinsic value.
         interleaver: A random permutation, or LTE's for this size. Either is stored with the weights.
+        precision: That of the decoder's networks.
     """
 
     encoder: ParallelEncoder
@@ -73,8 +75,9 @@ class TurboAe(IterativeAutoencoder):
         circular: bool = False,
         subtract_prior: bool = True,
         interleaver: Literal["random", "qpp"] = "random",
+        precision: NetworkPrecision = "float32",
     ) -> None:
-        super().__init__(iterations, features, shared)
+        super().__init__(iterations, features, shared, precision)
         k, circular = as_int(k, "k", 8), as_flag(circular, "circular")
         self.subtract_prior = as_flag(subtract_prior, "subtract_prior")
         self.encoder = ParallelEncoder(k, encoder, encoder_width, encoder_depth, circular, interleaver)
@@ -82,7 +85,7 @@ class TurboAe(IterativeAutoencoder):
 
     def views(self, received: Tensor) -> tuple[Tensor, Tensor]:
         """Return both branches' ``[blocks, k, 2]`` samples in the bit order of the first CNN, and of the second."""
-        first, second = received.unflatten(1, (-1, 2)).unbind(-1)
+        first, second = received[:, ::2], received[:, 1::2]
         order = self.encoder.interleaver
         return torch.stack([first, second[:, order.argsort()]], -1), torch.stack([first[:, order], second], -1)
 
@@ -95,7 +98,7 @@ class TurboAe(IterativeAutoencoder):
 
     def read(self, received: Tensor) -> Tensor:
         order, (natural, interleaved) = self.encoder.interleaver, self.views(received)
-        inverse, second = order.argsort(), received.new_zeros(len(received), self.encoder.k, self.exchanged)
+        inverse, second = order.argsort(), received.new_zeros(*natural.shape[:2], self.exchanged)
         for iteration in range(self.iterations):
             first = self.extrinsic(iteration, 0, natural, second)
             second = self.extrinsic(iteration, 1, interleaved, first[:, order])[:, inverse]

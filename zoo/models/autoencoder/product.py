@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from zoo.models.autoencoder.base import Encoder
 from zoo.models.autoencoder.iterative import IterativeAutoencoder
 from zoo.models.autoencoder.layers import LLR_UNIT, Dense, count_macs
+from zoo.models.precision import NetworkPrecision
 
 SIDE, ROW = 8, 16
 """The message is a SIDE × SIDE array, and the codeword SIDE × ROW."""
@@ -37,6 +38,7 @@ class ProductAe(IterativeAutoencoder):
         iterations: Pairs of decoders.
         features: Values a symbol that they exchange.
         shared: Use the same pair in every iteration.
+        precision: That of the decoder's networks.
     """
 
     encoder: ProductEncoder
@@ -52,8 +54,9 @@ class ProductAe(IterativeAutoencoder):
         iterations: int = 4,
         features: int = 3,
         shared: bool = False,
+        precision: NetworkPrecision = "float32",
     ) -> None:
-        super().__init__(iterations, features, shared)
+        super().__init__(iterations, features, shared, precision)
         self.encoder, size = ProductEncoder(encoder_width, encoder_depth), self.exchanged
         shapes = (SIDE * (1 + size), SIDE * size, column_width), (ROW * (1 + size), SIDE + ROW * size, width)
         self._build_stages(lambda half: Dense(*shapes[half], depth))
@@ -65,7 +68,7 @@ class ProductAe(IterativeAutoencoder):
 
     def read(self, received: Tensor) -> Tensor:
         array = received.reshape(-1, SIDE, ROW, 1)
-        soft = array.new_zeros(len(array), SIDE, ROW, self.exchanged)
+        soft = array.new_zeros(array.shape[0], SIDE, ROW, self.exchanged)
         for iteration in range(self.iterations):
             columns = self.stage(iteration, 0)(torch.cat([array, soft], -1).transpose(1, 2).flatten(2))
             soft = columns.unflatten(2, (SIDE, -1)).transpose(1, 2)

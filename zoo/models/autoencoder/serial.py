@@ -9,6 +9,7 @@ from zoo.inputs import as_flag, as_int
 from zoo.models.autoencoder.base import Encoder, make_interleaver
 from zoo.models.autoencoder.iterative import IterativeAutoencoder
 from zoo.models.autoencoder.layers import LLR_UNIT, Cnn, soft_limit
+from zoo.models.precision import NetworkPrecision
 
 
 class SerialEncoder(Encoder):
@@ -45,8 +46,9 @@ class SerialAe(IterativeAutoencoder):
         shared: bool = False,
         circular: bool = False,
         interleaver: Literal["random", "qpp"] = "random",
+        precision: NetworkPrecision = "float32",
     ) -> None:
-        super().__init__(iterations, features, shared)
+        super().__init__(iterations, features, shared, precision)
         k, circular, size = as_int(k, "k", 8), as_flag(circular, "circular"), self.exchanged
         self.encoder = SerialEncoder(k, size, encoder_width, encoder_depth, circular, interleaver)
         shapes = (2 + size, size), (size, size + 1)
@@ -54,7 +56,7 @@ class SerialAe(IterativeAutoencoder):
 
     def inner(self, iteration: int, received: Tensor, prior: Tensor) -> Tensor:
         """Map ``[blocks, n]`` samples and ``[blocks, k, features]`` priors to extrinsic features."""
-        return self.stage(iteration, 0)(torch.cat([received.unflatten(1, (-1, 2)), soft_limit(prior)], -1))
+        return self.stage(iteration, 0)(torch.cat([received.reshape(received.shape[0], -1, 2), soft_limit(prior)], -1))
 
     def outer(self, iteration: int, prior: Tensor) -> Tensor:
         """Map priors to ``[blocks, k, 1 + features]``: the message bit's own feature, then the extrinsic ones."""
@@ -62,7 +64,7 @@ class SerialAe(IterativeAutoencoder):
 
     def read(self, received: Tensor) -> Tensor:
         order = self.encoder.interleaver
-        inverse, outer = order.argsort(), received.new_zeros(len(received), self.encoder.k, 1 + self.exchanged)
+        inverse, outer = order.argsort(), received.new_zeros(received.shape[0], order.shape[0], 1 + self.exchanged)
         for iteration in range(self.iterations):
             outer = self.outer(iteration, self.inner(iteration, received, outer[:, order, 1:])[:, inverse])
         return LLR_UNIT * outer[..., 0]

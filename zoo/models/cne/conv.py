@@ -116,9 +116,11 @@ class CneConv(Decoder):
     def _observe(self, llr: Tensor, code: Code) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 4]``: two scaled LLRs a step, and their mask."""
         self.check_code(code)
-        assert isinstance(code, Convolutional)
-        values = code.split(normalize(code.combine(llr), code).clamp(-self.clip, self.clip) / INPUT_UNIT)
-        return torch.cat([values, code.split(code.mask.to(values)).expand_as(values)], -1)
+        return self._shown(normalize(code.combine(llr), code), code.mask.to(llr))
+
+    def _shown(self, normalized: Tensor, mask: Tensor) -> Tensor:
+        values = (normalized.clamp(-self.clip, self.clip) / INPUT_UNIT).reshape(normalized.shape[0], -1, 2)
+        return torch.cat([values, mask.reshape(1, -1, 2).expand_as(values)], -1)
 
     def _network(self, observed: Tensor) -> Tensor:
         """Map ``[blocks, steps, 4]`` to ``[blocks, steps]`` logits, in bounded memory."""

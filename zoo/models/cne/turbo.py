@@ -13,6 +13,7 @@ from zoo.decoders.looping import LoopDecoder, StopName
 from zoo.decoders.scale import normalize
 from zoo.inputs import as_float, saturate
 from zoo.models.cne.engine import Engine
+from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
 
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
 _INPUT_UNIT = 2.0
@@ -31,9 +32,10 @@ class CneTurbo(LoopDecoder):
         gate: Whether the puncture embedding gates the input.
         clip: The largest normalised LLR magnitude that the network is shown.
         iterations: Turbo iterations. It may differ from the number used in training.
+        precision: That of the LSTM.
     """
 
-    options = ("iterations", "stop", "threshold")
+    options = ("iterations", "precision", "stop", "threshold")
     scale_free = True
     _chunk_bits = 1 << 15
 
@@ -47,8 +49,10 @@ class CneTurbo(LoopDecoder):
         iterations: int = 3,
         stop: StopName | None = None,
         threshold: float | None = None,
+        precision: NetworkPrecision = "float32",
     ) -> None:
         super().__init__(iterations, stop, threshold)
+        self.precision = as_network_precision(precision)
         self.clip = as_float(clip, "clip", positive=True)
         self.engine = Engine(embedding, hidden, layers, gate)
         self.head = nn.Linear(2 * hidden, 1)
@@ -71,7 +75,8 @@ class CneTurbo(LoopDecoder):
     def constituent(self, observed: Tensor) -> Tensor:
         """Run one half-iteration: ``[blocks, steps, 4]`` in, ``[blocks, steps]`` extrinsic LLRs out."""
         llr, mask = observed.split(2, -1)
-        features = self.engine(llr.clamp(-self.clip, self.clip) / _INPUT_UNIT, mask)
+        with computing_in(self.precision, llr.device):
+            features = self.engine(llr.clamp(-self.clip, self.clip) / _INPUT_UNIT, mask)
         with torch.autocast(features.device.type, enabled=False):
             return _OUTPUT_UNIT * self.head(features)[..., 0]
 

@@ -1,0 +1,61 @@
+"""Our decoders beside other libraries', in one run on one core: python -m benchmarks.speed"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from benchmarks import peers
+from zoo.channels import Awgn
+from zoo.codes import Code, LteTurbo, Wifi
+from zoo.evaluation.source import Source
+from zoo.evaluation.speed import cpu_name, least_seconds
+from zoo.evaluation.tables import Table, scientific
+from zoo.hub.loading import load_spec
+
+_TURBO = ("max-log-map:precision=int16", "max-log-map", "tinyturbo-lte-6:precision=int16", "tinyturbo-lte-6", "log-map")
+_VITERBI = ("viterbi:precision=int16", "viterbi")
+# The Eb/N0, our decoders, the peer that they are held against, and the blocks that it and Sionna are given.
+CASES: dict[Code, tuple[Any, ...]] = {
+    LteTurbo(6144): (0.9, _TURBO, peers.itpp, 16, 16),
+    LteTurbo(120): (0.9, _TURBO, peers.itpp, 512, 1024),
+    Wifi(12_000): (2.5, _VITERBI, peers.volk, 128, 16),
+    Wifi(120): (2.5, _VITERBI, peers.volk, 4096, 256),
+}
+
+
+def rows(code: Code) -> list[list[str]]:
+    """Time everyone on one code."""
+    level, ours, peer, *peer_blocks = CASES[code]
+    bits, llr = Source(code, Awgn(), 0).draw(level, range(8))
+    runs: dict[str, tuple[Callable[[], Tensor], Callable[[], Tensor] | None]] = {}
+    for other, blocks in zip((peer, peers.sionna), peer_blocks, strict=True):
+        try:
+            runs[other.__name__] = other(llr[:blocks], code), peer(llr[:1], code) if other is peer else None
+        except peers.MissingPeerError as error:
+            print(f"{other.__name__} is left out: {error}", file=sys.stderr)
+    runs |= {spec: (partial(load_spec(spec), llr, code), partial(load_spec(spec), llr[0], code)) for spec in ours}
+    found, rates = [], {}
+    for name, (batch, single) in runs.items():
+        decided = batch() > 0
+        # IT++ sets itself up in each call, so a single frame is taken to cost it what a frame of a batch does.
+        alone = None if single is None or name == "itpp" else code.k / least_seconds(single, 0.5)
+        rates[name] = rate = decided.numel() / least_seconds(batch, 1.0)
+        base = rates.get(peer.__name__)
+        cells = [
+            cell
+            for x in (rate, alone)
+            for cell in (f"{x / 1e6:.3g}" if x else "", f"{x / base:.3g}" if x and base else "")
+        ]
+        ber = scientific((decided != bits[: len(decided)]).float().mean().item(), 2)
+        found.append([f"{type(code).__name__}({code.k})", name, *cells, ber])
+    return found
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    columns = ["Code", "Decoder", "Batch, Mbit/s", "× peer", "One frame, Mbit/s", "× peer", "BER"]
+    print(f"{cpu_name()}\n\n{Table(columns, [row for code in CASES for row in rows(code)]).markdown()}")

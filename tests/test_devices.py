@@ -1,0 +1,93 @@
+"""Nothing is tied to the CPU, and the plain torch paths give what the kernels do. No real GPU is needed."""
+
+import pytest
+import torch
+import yaml
+
+import datamodules
+import lightning_modules
+import zoo
+from tests import foreign
+from tests.helpers import ROOT, transmit
+from zoo.codes import CRC16, Convolutional, LteTurbo, Polar, TurboPolar, Wifi
+from zoo.hub.loading import load_spec
+
+CASES = [
+    *((spec, Wifi(20, "3/4")) for spec in ("viterbi", "viterbi:traceback=7", "viterbi:precision=int16", "log-map")),
+    ("viterbi:traceback=3", Convolutional(9, ("7", "5"), terminated=False, feedback="7")),
+    ("max-log-map:scale=0.7,stop=sdr,iterations=2", LteTurbo(40, n=150, fillers=2)),
+    ("max-log-map:precision=int16", LteTurbo(40)),
+    ("log-map:normalize=true,iterations=2", LteTurbo(40)),
+    ("tinyturbo-lte", LteTurbo(40)),
+    ("cne-turbo-lte", LteTurbo(40)),
+    ("cne-conv-wifi", Wifi(20)),
+    ("sc", Polar(8, 16, systematic=False)),
+    ("scan:iterations=2", Polar(8, 16)),
+    ("turbo-polar-nn:iterations=2,stop=correlation", TurboPolar(8)),
+    *((name, None) for name in ("turboae-mingru", "turboae-serial", "productae")),
+]
+
+
+def test_the_stand_in_refuses_what_a_gpu_would():
+    with foreign.foreign_device() as device:
+        there = torch.ones(2, device=device)
+        for mistake in (lambda: there + torch.ones(2), there.numpy, lambda: torch.ones(2)[there.long()]):
+            with pytest.raises(AssertionError):
+                mistake()
+
+
+@pytest.mark.parametrize(("spec", "code"), CASES, ids=str)
+def test_a_decoder_gives_the_same_on_another_device(spec, code):
+    decoder = load_spec(spec)
+    code = code or decoder.code
+    llr = transmit(code, 12, 1.0)[1]
+    expected = decoder.decode(llr, code)
+    with foreign.foreign_device() as device:
+        found = foreign.moved(decoder).decode(llr.to(device), code)
+        assert found.logits.device == found.iterations.device == device
+    torch.testing.assert_close(found.logits, expected.logits, atol=1e-3, rtol=1e-4)
+    assert torch.equal(found.iterations, expected.iterations)
+
+
+@pytest.mark.parametrize("code", [LteTurbo(40, "1/2", fillers=3), Wifi(9), Polar(8, 16), TurboPolar(8)], ids=repr)
+def test_a_code_encodes_alike_on_another_device(code):
+    bits = code.random_bits(5)
+    with foreign.foreign_device() as device:
+        sent, checked = code.encode(bits.to(device)), CRC16.attach(bits.to(device))
+        assert sent.device == checked.device == device
+    assert torch.equal(sent, code.encode(bits))
+
+
+@pytest.mark.parametrize("name", sorted(set(zoo.channels.__all__) - {"Channel"}))
+def test_a_channel_draws_on_the_generators_device(name):
+    code, channel = Wifi(20), zoo.channels.Channel.of(name)
+    expected = channel.send(code, code.random_bits(3, generator := torch.Generator().manual_seed(1)), 5.0, generator)
+    with foreign.foreign_device() as device:
+        found = channel.send(code, code.random_bits(3, generator := foreign.Generator().manual_seed(1)), 5.0, generator)
+        assert found.device == device
+    torch.testing.assert_close(found, expected)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("cne-turbo-lte", "cne-turbo-lte.distil", "cne-conv-wifi", "tinyturbo-lte", "turbo-polar-e2e"),
+        *("turboae-mingru", "turboae-mingru.distil", "turboae-serial.distil", "productae.distil"),
+    ],
+)
+def test_a_training_step_stays_on_another_device(name):
+    config = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())
+    (model_class, model), (data_class, data) = (
+        (config[x]["class_path"], config[x]["init_args"]) for x in ("model", "data")
+    )
+    if "phases" in data:
+        data["phases"] = [datamodules.Phase("joint", 2, (1.0, 2.0))]
+    else:
+        data = {"codes": data["codes"][:1], "ebn0_db": 0.0, "batch_size": 2}
+    module = getattr(lightning_modules, model_class.split(".")[1])(**model)
+    module.log_dict = lambda *args, **kwargs: None
+    with foreign.foreign_device() as device:
+        batch = getattr(datamodules, data_class.split(".")[1])(**data)._draw_training(0, foreign.Generator())
+        loss = foreign.moved(module).loss(batch, 0)
+        assert loss.device == device
+    assert loss.isfinite() and loss.requires_grad

@@ -1,0 +1,57 @@
+"""The messages and LLRs of a simulation, in numbered batches."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from zoo.channels import Awgn, Channel
+from zoo.codes import Code, Crc
+from zoo.kernels.noise import STATE, add_noise, draw_bits
+from zoo.seeding import Purpose, keyed_generator, keyed_seed
+
+_BPSK = Awgn()
+
+
+def batch_blocks(code: Code) -> int:
+    """Return the blocks that are drawn at once. It fixes the noise, so changing it changes every result."""
+    return max(16, (1 << 16) // code.k // 16 * 16)
+
+
+class Source(NamedTuple):
+    """Every batch is a pure function of these and its number."""
+
+    code: Code
+    channel: Channel
+    seed: int
+    crc: Crc | None = None
+
+    def draw(self, ebn0_db: float, numbers: range) -> tuple[Tensor, Tensor]:
+        """Return the uint8 bits and the LLRs of some batches, end to end."""
+        if self.channel == _BPSK:
+            return self._draw_compiled(ebn0_db, numbers)
+        bits, llr = zip(*(self.draw_in_torch(ebn0_db, number) for number in numbers), strict=True)
+        return torch.cat(bits), torch.cat(llr)
+
+    def draw_in_torch(self, ebn0_db: float, number: int) -> tuple[Tensor, Tensor]:
+        """Draw one batch through the public calls."""
+        generator = keyed_generator(self.seed, Purpose.EVALUATE, number)
+        bits = self._checked(self.code.random_bits(batch_blocks(self.code), generator).to(torch.uint8))
+        return bits, self.channel.send(self.code, bits, ebn0_db, generator)
+
+    def _draw_compiled(self, ebn0_db: float, numbers: range) -> tuple[Tensor, Tensor]:
+        code = self.code
+        bits = np.empty((len(numbers), batch_blocks(code), code.k), np.uint8)
+        states = np.empty((len(numbers), STATE), np.int32)
+        for number, state, batch in zip(numbers, states, bits, strict=True):
+            draw_bits(None, keyed_seed(self.seed, Purpose.EVALUATE, number) % 2**32, state, batch)
+        bits[..., : code.fillers] = 0
+        messages = self._checked(torch.from_numpy(bits.reshape(-1, code.k)))
+        llr, n0 = code._encode_array(messages.numpy()), 1 / (10 ** (ebn0_db / 10) * float(code.rate))
+        for state, batch in zip(states, llr.reshape(len(numbers), -1, code.n), strict=True):
+            add_noise(code.binary, state, batch, np.float32((n0 / 2) ** 0.5), np.float32(4 / n0))
+        return messages, torch.from_numpy(llr)
+
+    def _checked(self, bits: Tensor) -> Tensor:
+        return bits if self.crc is None else self.crc.attach(bits[:, : -self.crc.width])

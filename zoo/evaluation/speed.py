@@ -1,0 +1,65 @@
+"""Timing a decoder through its public call."""
+
+import platform
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+
+from zoo.channels import Awgn
+from zoo.codes import Code, Crc
+from zoo.decoders.base import Decoder
+from zoo.evaluation.batches import decoded_for_counting
+from zoo.evaluation.source import Source, batch_blocks
+
+_COMPILED_BATCHES = 8
+
+
+class Speed(NamedTuple):
+    """Message bits a second in a batch of ``blocks``, and the seconds that one frame takes alone."""
+
+    blocks: int
+    bits_per_second: float
+    latency_seconds: float
+
+
+@torch.no_grad()
+def measure_speed(
+    decoder: Decoder, code: Code, ebn0_db: float = 1.0, seconds: float = 1.0, crc: Crc | None = None
+) -> Speed:
+    """Time a batch and a single frame on AWGN, each for about ``seconds``."""
+    decoder.check_code(code)
+    batches = _COMPILED_BATCHES * torch.get_num_threads() if decoder._fuses else 1
+    bits, llr = Source(code, Awgn(), 0, crc).draw(ebn0_db, range(batches))
+    blocks = len(llr) if decoder._fuses else min(batch_blocks(code), decoder._chunk_blocks(code))
+
+    def timed(count: int) -> float:
+        some, sent = llr[:count], bits[:count]
+        return least_seconds(lambda: decoded_for_counting(decoder, some, code, crc, sent), seconds)
+
+    return Speed(blocks, blocks * code.k / timed(blocks), timed(1))
+
+
+def least_seconds(function: Callable[[], Any], budget: float) -> float:
+    """Return the shortest wall time of at least two calls, after one that may compile."""
+    function()
+    times: list[float] = []
+    while len(times) < 2 or sum(times) < budget:
+        began = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def cpu_name() -> str:
+    """Name the processor and the widest vectors that torch uses on it."""
+    info = Path("/proc/cpuinfo")
+    facts = dict(
+        re.findall(r"^(model name|cpu family|model)\s*: (.*)", info.read_text() if info.exists() else "", re.M)
+    )
+    model = f"family {facts['cpu family']}, model {facts['model']}, " if {"cpu family", "model"} <= facts.keys() else ""
+    name = facts.get("model name") or platform.processor() or platform.machine()
+    return f"{name} ({model}{torch.backends.cpu.get_cpu_capability()})"

@@ -1,0 +1,71 @@
+"""Models for other runtimes: ONNX graphs and fixed-point tables."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from zoo.codes import Code, LteTurbo, TurboPolar, Wifi
+from zoo.decoders.base import Decoder
+from zoo.evaluation import Result
+from zoo.evaluation.counts import ber_ratio
+from zoo.evaluation.simulation import evaluate
+from zoo.export.fixed_point import write_table
+from zoo.export.graphs import write_graphs
+from zoo.files import write_atomically
+from zoo.hub.loading import load_spec
+from zoo.inputs import as_int
+from zoo.models import CneConv, CneTurbo, PolarNeuron, TinyTurbo
+from zoo.models.autoencoder.base import Autoencoder
+
+_TOLERATED_RATIO = 1.05
+
+
+class Exported(NamedTuple):
+    """The checks of an export against its original, and its files: none if it failed them."""
+
+    checks: list[Result]
+    files: list[Path]
+
+
+def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
+    """Export a model, and keep the files unless their BER is surely more than 5% above its own."""
+    model, blocks = load_spec(spec), as_int(blocks, "--blocks", 1)
+    points, is_table = _check_points(model, spec), isinstance(model, TinyTurbo | PolarNeuron)
+    if bits is not None and not is_table:
+        raise ValueError(f"--bits is for fixed-point tables, and {spec} is exported as ONNX")
+    for option, usual in (("stop", None), ("precision", "float32")):
+        if model.config.get(option, usual) != usual:
+            raise ValueError(f"an export does not take the option {option}; leave it out of {spec}")
+    with TemporaryDirectory() as name:
+        scratch = Path(name)
+        width = 8 if bits is None else as_int(bits, "--bits", 2, 16)
+        copy = write_table(model, scratch, width) if is_table else write_graphs(model, scratch)
+        both = {"export": copy, "original": model}
+        checks = [evaluate(both, code, level, max_blocks=blocks) for code, level in points.items()]
+        if any(map(_is_worse, checks)):
+            return Exported(checks, [])
+        files = sorted(scratch.iterdir())
+        for file in files:
+            write_atomically(folder / file.name, file.read_bytes())
+    return Exported(checks, [folder / file.name for file in files])
+
+
+def _is_worse(check: Result) -> bool:
+    ((ours, original),) = (counts.values() for counts in check.points.values())
+    ratio = ber_ratio(ours, original)
+    return ours.block_errors > 5 if ratio is None else ratio[1] > _TOLERATED_RATIO
+
+
+def _check_points(model: Decoder, spec: str) -> dict[Code, float]:
+    """Return codes, of other lengths than a graph is traced at, and an Eb/N0 in the waterfall of each."""
+    if isinstance(model, Autoencoder):
+        return {model.code: 2.0}
+    if isinstance(model, TinyTurbo) and model.positions:
+        return {LteTurbo(model.positions): 1.0}
+    if isinstance(model, TinyTurbo | CneTurbo):
+        return {LteTurbo(40): 1.0, LteTurbo(200, "1/2"): 1.5}
+    if isinstance(model, CneConv):
+        return {Wifi(40): 1.5, Wifi(201, "3/4"): 2.5}
+    if isinstance(model, PolarNeuron):
+        return {TurboPolar(64): 1.5, TurboPolar(128, "1/2"): 2.0}
+    raise ValueError(f"{spec} has no export; the CNEs, the autoencoders, TinyTurbo and the polar neuron have")

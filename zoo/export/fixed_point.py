@@ -1,0 +1,62 @@
+"""Extrinsic rules as tables of integers."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from zoo.decoders.base import Decoder
+from zoo.decoders.polar import TurboPolarDecoder
+from zoo.decoders.turbo_loop import ExtrinsicRule
+from zoo.files import read_json, write_json
+from zoo.hub.folder import weights_sha256
+from zoo.models import PolarNeuron, TinyTurbo
+
+TABLE = "table.json"
+_FORMAT, _VERSION = "fec-zoo table", 1
+_NEURON_WHOLE_BITS = 6
+
+
+def write_table(model: Decoder, folder: Path, bits: int) -> Decoder:
+    """Write signed words of that many bits, and return a decoder that is built from the file alone."""
+    largest, rule = (1 << bits - 1) - 1, dict[str, Any]()
+    if isinstance(model, TinyTurbo):
+        fraction = math.floor(math.log2(largest / max(float(model.weights.abs().max()), 2**-16)))
+        values, rule = model.weights.detach(), {"rule": "weights"}
+    else:
+        assert isinstance(model, PolarNeuron)
+        fraction = bits - _NEURON_WHOLE_BITS
+        values = model.scaled(torch.arange(-largest - 1, largest + 1) * 2.0**-fraction)
+        rule = {"rule": "lookup", "iterations": model.iterations, "inner_iterations": model.inner_iterations}
+    words = (values * 2.0**fraction).round().clamp(-largest, largest).int().tolist()
+    content = rule | {"weights_sha256": weights_sha256(model), "bits": bits, "fraction_bits": fraction, "words": words}
+    write_json(folder / TABLE, _FORMAT, _VERSION, content)
+    return read_table(folder / TABLE)
+
+
+def read_table(path: Path) -> Decoder:
+    """Return the decoder that a table stands for."""
+    content = read_json(path, _FORMAT, _VERSION)
+    if content["rule"] == "lookup":
+        return _LookupScan(
+            content["words"], content["fraction_bits"], content["iterations"], content["inner_iterations"]
+        )
+    weights = torch.tensor(content["words"]) * 2.0 ** -content["fraction_bits"]
+    model = TinyTurbo(len(weights) // 2, weights.shape[2] if weights.shape[2] > 1 else None).requires_grad_(False)
+    model.weights.copy_(weights)
+    return model
+
+
+class _LookupScan(TurboPolarDecoder):
+    _fuses = False
+
+    def __init__(self, words: list[int], fraction_bits: int, iterations: int, inner_iterations: int) -> None:
+        super().__init__(iterations, inner_iterations, None, None)
+        self._words, self._unit = torch.tensor(words), 2.0**-fraction_bits
+
+    def _rule(self) -> ExtrinsicRule:
+        middle = len(self._words) // 2
+        return lambda half: (
+            self._unit * self._words[(half.extrinsic / self._unit).round().clamp(-middle, middle - 1).long() + middle]
+        )

@@ -1,0 +1,145 @@
+"""Kernels written as Python that emits LLVM code.
+
+The body of a ``compiled`` function runs once, when it is compiled. Its Python loops, conditions and calls are unrolled
+by then, so a trellis step becomes straight-line code that stays in vector registers. What is left for run time is the
+arithmetic on ``Value`` objects, and ``loop``, ``repeat`` and ``when``.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from zoo.kernels.jit import kernel
+from zoo.kernels.values import INDEX, Memory, Value, as_value, emitting, function
+
+_recipes: dict[str, Callable[..., Value | None]] = {}
+
+
+def compiled(write: Callable[..., Value | None]) -> Callable[..., int]:
+    """Turn ``write(settings, *arguments)`` into a kernel, which is compiled and cached for each ``settings``.
+
+    The ``repr`` of ``settings`` must tell them apart. The arguments are contiguous arrays, numbers and named tuples
+    of them, which ``write`` sees as ``Memory`` and ``Value``. The kernel returns an integer, by default 0.
+    """
+
+    @cache
+    def specialise(settings: Any) -> Any:
+        name = f"{write.__name__}_{hashlib.sha256(f'{settings!r}{_source_digest()}'.encode()).hexdigest()[:20]}"
+        _recipes[name] = lambda *arguments: write(settings, *arguments)
+
+        def run(*arguments: Any) -> Any:
+            return _emit(name, arguments)
+
+        run.__qualname__ = name  # Numba names its cache files after this.
+        return kernel(run)
+
+    @wraps(write)
+    def call(settings: Any, *arguments: Any) -> int:
+        return specialise(settings)(*arguments)
+
+    return call
+
+
+@cache
+def vector_bytes() -> int:
+    """Return the width of the widest vectors that numba may use on this CPU."""
+    from numba.core.codegen import get_host_cpu_features
+
+    chosen = numba.config.CPU_FEATURES
+    features = (get_host_cpu_features() if chosen is None else chosen).split(",")
+    return 64 if "+avx512bw" in features else 32 if "+avx2" in features else 16
+
+
+def loop(start: Value | int, stop: Value | int | None = None, step: int = 1) -> Iterator[Value]:
+    """Count at run time, as ``range`` does. The body of the ``for`` statement must not ``break``."""
+    start, stop = (0, start) if stop is None else (start, stop)
+    counter = Cell(start)
+    for _ in repeat(lambda: counter.value < stop if step > 0 else counter.value > stop):
+        yield counter.value
+        counter.value += step
+
+
+def repeat(condition: Callable[[], Value]) -> Iterator[None]:
+    """Run the body of the ``for`` statement for as long as a condition holds."""
+    builder = function().builder
+    test, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch(condition().ir, body, after)
+    builder.position_at_end(body)
+    yield
+    builder.branch(test)
+    builder.position_at_end(after)
+
+
+@contextmanager
+def when(condition: Value) -> Iterator[None]:
+    """Run the body of the ``with`` statement only if a condition holds."""
+    with function().builder.if_then(condition.ir):
+        yield
+
+
+class Cell:
+    """A variable that keeps its ``value`` from one turn of a loop to the next, or out of a ``when``."""
+
+    def __init__(self, value: Value | int) -> None:
+        self._like = as_value(value)
+        self._slot = cgutils.alloca_once(function().builder, self._like.ir.type)
+        self.value = value
+
+    @property
+    def value(self) -> Value:
+        return Value(function().builder.load(self._slot))
+
+    @value.setter
+    def value(self, value: Value | float) -> None:
+        function().builder.store(self._like.like(value).ir, self._slot)
+
+
+def allocate(count: Value | int, dtype: Any, lanes: int = 1) -> Memory:
+    """Return room for ``count`` items, not initialised, until the kernel returns. Call it outside any loop."""
+    context, builder, owned = function()
+    size = as_value(count) * (np.dtype(dtype).itemsize * lanes)
+    owned.append(context.nrt.meminfo_alloc_aligned(builder, size.ir, 64))
+    return Memory(context.nrt.meminfo_data(builder, owned[-1]), dtype, lanes)
+
+
+@cache
+def _source_digest() -> str:
+    """Identify the source of all kernels. Numba's own cache would watch this file alone."""
+    return hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    ).hexdigest()
+
+
+def _wrap(kind: Any, value: Any) -> Any:
+    context, builder, _ = function()
+    if isinstance(kind, numba.types.BaseTuple):
+        items = [_wrap(*pair) for pair in zip(kind, cgutils.unpack_tuple(builder, value), strict=True)]
+        return kind.instance_class(*items) if isinstance(kind, numba.types.BaseNamedTuple) else items
+    if not isinstance(kind, numba.types.Array):
+        return Value(value)
+    assert kind.layout == "C", "a kernel takes contiguous arrays"
+    array = context.make_array(kind)(context, builder, value)
+    return Memory(array.data, kind.dtype.name, shape=[Value(n) for n in cgutils.unpack_tuple(builder, array.shape)])
+
+
+@intrinsic(prefer_literal=True)
+def _emit(typing: Any, name: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        with emitting(context, builder) as owned:
+            result = _recipes[name.literal_value](*_wrap(arguments, values[1]))
+            for memory in owned:
+                context.nrt.decref(builder, numba.types.MemInfoPointer(numba.types.voidptr), memory)
+            return as_value(0 if result is None else result).to(INDEX).ir
+
+    return numba.int64(name, arguments), generate
