@@ -1,8 +1,10 @@
 """Settings for the tests and the doctests: no network, no accounts, and one thread."""
 
 import os
+import sys
 
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", HF_HUB_OFFLINE="1", OMP_NUM_THREADS="1")
+os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
 
 from hypothesis import settings
 

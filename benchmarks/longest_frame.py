@@ -12,14 +12,14 @@ from zoo.evaluation.speed import cpu_name
 from zoo.evaluation.tables import Table
 from zoo.hub.loading import load_spec
 
-_DECODERS = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "cne-conv-wifi")
+_DECODERS = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "adaptive-conv-wifi", "cne-conv-wifi")
 
 
 def _measure(spec: str) -> list[str]:
     torch.set_num_threads(1)
     decoder, psdu = load_spec(spec), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(65_531))
     llr = zoo.channels.Awgn()(zoo.wifi.encode(psdu), ebn0_db=7.0, rate="1/2", generator=torch.manual_seed(0))
-    zoo.wifi.decode(llr[:1000], "1/2", 14, decoder=decoder)  # Compiles the kernels.
+    zoo.wifi.decode(llr[:20_000], "1/2", 1001, decoder=decoder)  # Loads the kernels.
     before, began = peak_mib(), time.process_time()
     result = zoo.wifi.decode(llr, "1/2", len(psdu), decoder=decoder)
     return [spec, str(result.psdu == psdu), f"{time.process_time() - began:.2f}", f"{peak_mib() - before:.0f}"]

@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.AutoencoderModule
   init_args:
     start_from: turboae-gru
-    lr: 1.0e-4
+    lr: 2.0e-5
     encoder_lr: 1.0e-5
     bfloat16: true
 data:
@@ -18,6 +18,6 @@ data:
     eval_blocks: 512
     seed: 5
 trainer:
-  max_steps: 30
-  val_check_interval: 30
+  max_steps: 18
+  val_check_interval: 18
   gradient_clip_val: null

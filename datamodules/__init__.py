@@ -3,6 +3,8 @@
 from datamodules.coded import Batch, CodedDataModule, Group
 from datamodules.extrinsic import ExtrinsicDataModule, ExtrinsicPairs
 from datamodules.messages import MessageBatch, MessageDataModule, Phase
+from datamodules.mixed import Link, MixedDataModule
+from datamodules.recorded import RecordedDataModule
 
 __all__ = [
     "Batch",
@@ -10,7 +12,10 @@ __all__ = [
     "ExtrinsicDataModule",
     "ExtrinsicPairs",
     "Group",
+    "Link",
     "MessageBatch",
     "MessageDataModule",
+    "MixedDataModule",
     "Phase",
+    "RecordedDataModule",
 ]

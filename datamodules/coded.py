@@ -25,7 +25,17 @@ class Group(NamedTuple):
 Batch: TypeAlias = list[Group]
 
 
-class CodedDataModule(NumberedDataModule):
+class GroupDataModule(NumberedDataModule):
+    """Batches that are lists of ``Group``, on which any decoder trains.
+
+    Attributes:
+        codes: All that occur.
+    """
+
+    codes: list[Code]
+
+
+class CodedDataModule(GroupDataModule):
     """Endless batches with one ``Group`` for each code.
 
     Args:

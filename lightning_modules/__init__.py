@@ -2,12 +2,14 @@
 
 from lightning_modules.autoencoder import AutoencoderModule
 from lightning_modules.cne import AnchoredTuningModule, DistillationModule
+from lightning_modules.corrector import CorrectorModule
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.export import ExportModel
 from lightning_modules.logger import RunLogger
 from lightning_modules.metrics import ErrorRates
 from lightning_modules.monitor import Monitor
 from lightning_modules.neuron import NeuronModule
+from lightning_modules.scan import WeightedScanModule
 from lightning_modules.tinyturbo import TinyTurboModule
 from lightning_modules.warm_start import CodeSearchModule, ExactDistillationModule, ImitationModule
 
@@ -15,6 +17,7 @@ __all__ = [
     "AnchoredTuningModule",
     "AutoencoderModule",
     "CodeSearchModule",
+    "CorrectorModule",
     "DecoderModule",
     "DistillationModule",
     "ErrorRates",
@@ -25,4 +28,5 @@ __all__ = [
     "NeuronModule",
     "RunLogger",
     "TinyTurboModule",
+    "WeightedScanModule",
 ]

@@ -92,6 +92,8 @@ class ZooModule(LightningModule):
         return self(batch) if batch else []
 
     def on_validation_epoch_end(self) -> None:
+        if not self.rates:  # Recordings, of which none was held out.
+            return
         report = self.last_validation = self._report("val")
         if self._losses:
             loss = sum(self._losses) / len(self._losses)
@@ -100,6 +102,8 @@ class ZooModule(LightningModule):
             self._losses.clear()
 
     def on_test_epoch_end(self) -> None:
+        if not self.rates:
+            raise ValueError("there is nothing to test on: no held-out frame has a known payload or passes its CRC")
         self._report("test")
 
     def setup(self, stage: str) -> None:
@@ -187,7 +191,8 @@ class ZooModule(LightningModule):
     def _data(self) -> Any:
         data = getattr(self.trainer, "datamodule", None)
         if not isinstance(data, self._data_class):
-            needed, got = self._data_class.__name__, type(data).__name__
+            # The base of the decoders' datamodules is not public, so its usual subclass is named.
+            needed, got = self._data_class.__name__.replace("Group", "Coded"), type(data).__name__
             raise ValueError(f"{type(self).__name__} needs a {needed} as its datamodule, got {got}")
         return data
 

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from datamodules import Batch, CodedDataModule
+from datamodules import Batch
+from datamodules.coded import GroupDataModule
 from lightning_modules.base import ZooModule
 from lightning_modules.optimization import OPTIMIZERS, OptimizerName, make_optimizer
 from zoo.decoders.base import Decoder
@@ -24,7 +25,7 @@ class DecoderModule(ZooModule):
         freeze_norm: Keep batch norm on its stored statistics, as at inference.
     """
 
-    _data_class: ClassVar[type[CodedDataModule]] = CodedDataModule
+    _data_class: ClassVar[type[GroupDataModule]] = GroupDataModule
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Training weights inside the turbo loop: TinyTurbo, TurboNet+ and the weighted SCAN."""
+"""Training weights inside the turbo loop: TinyTurbo and TurboNet+."""
 
 from typing import Any, Literal
 
@@ -18,7 +18,7 @@ class TinyTurboModule(DecoderModule):
     """Train the weights of a turbo decoder through all its iterations.
 
     The model's ``positions`` option says whether bits share their weights, independently of the objective here.
-    The last four arguments are ours. Six iterations do not train well without some of them.
+    The last three arguments are ours. Six iterations do not train well without them.
 
     Args:
         objective: ``"bce"`` is TinyTurbo's cross-entropy. ``"mse"`` is TurboNet+'s squared error to the LLRs of the
@@ -28,8 +28,6 @@ class TinyTurboModule(DecoderModule):
         every_half: Add the loss after each earlier half-iteration, weighted by the square of its progress.
         block_clip: At each half-iteration, limit every block's gradient to this quantile of their norms. A block that
             does not converge is chaotic, and its gradient drowns the others.
-        hard_only: Train only on the blocks that the first iteration leaves wrong. A compiled pass finds them, so a
-            large batch at low error rates costs little.
     """
 
     decoder: LoopDecoder
@@ -41,16 +39,13 @@ class TinyTurboModule(DecoderModule):
         magnitude: float | None = None,
         every_half: bool = False,
         block_clip: float = 1.0,
-        hard_only: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         self.objective = as_choice(objective, "objective", ("bce", "mse", "block"))
         self.magnitude = None if magnitude is None else as_float(magnitude, "magnitude", positive=True)
         self.every_half, self.block_clip = as_flag(every_half, "every_half"), as_float(block_clip, "block_clip")
-        self.hard_only = as_flag(hard_only, "hard_only")
-        names = "objective", "magnitude", "every_half", "block_clip", "hard_only"
-        self.settings |= {name: getattr(self, name) for name in names}
+        self.settings |= {name: getattr(self, name) for name in ("objective", "magnitude", "every_half", "block_clip")}
         if not isinstance(self.decoder, LoopDecoder) or self.decoder.stop:
             raise ValueError("TinyTurboModule trains turbo decoders without early stopping")
         if self.objective == "mse" and (not self._teachers or self.magnitude or self.every_half):
@@ -59,17 +54,7 @@ class TinyTurboModule(DecoderModule):
             raise ValueError(f"block_clip must be above 0 and at most 1, got {block_clip}")
 
     def loss(self, batch: Batch, number: int) -> Tensor:
-        return torch.stack([self._group_loss(self._hard(group) if self.hard_only else group) for group in batch]).mean()
-
-    @torch.no_grad()
-    def _hard(self, group: Group) -> Group:
-        self.decoder.stop = "genie"
-        try:
-            hard = self.decoder.decode(group.llr, group.code, sent=group.bits).iterations > 1
-        finally:
-            self.decoder.stop = None
-        hard[0] = True  # So that there is one.
-        return Group(group.code, group.bits[hard], group.llr[hard], group.ebn0_db[hard])
+        return torch.stack([self._group_loss(group) for group in batch]).mean()
 
     def _group_loss(self, group: Group) -> Tensor:
         code, halves = group.code, 2 * self.decoder.iterations

@@ -141,4 +141,5 @@ def _deepened(model: Autoencoder, depth: int) -> Autoencoder:
     deeper = type(model)(**model.config | {"depth": depth})
     zeros = {name: torch.zeros_like(value) for name, value in deeper.state_dict().items()}
     deeper.load_state_dict(zeros | model.state_dict())
+    deeper.history = model.history
     return deeper

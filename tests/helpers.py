@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+import yaml
 
 import zoo
 
@@ -38,6 +40,15 @@ def transmit(code, blocks, ebn0_db, seed=0):
 
 def all_words(k):
     return (torch.arange(1 << k)[:, None] >> torch.arange(k) & 1).float()
+
+
+def short_run(config):
+    """Return the flags for three small steps of a shipped config."""
+    data = yaml.safe_load((ROOT / f"configs/{config}.yaml").read_text())["data"]["init_args"]
+    phases = [phase | {"batch_size": 2} for phase in data.get("phases", [])]
+    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
+    short = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
+    return [f"--config={config}", *short, small, "--trainer.logger=false"]
 
 
 def run(program, *args, check=True, **options):

@@ -7,7 +7,7 @@ import typer
 
 from zoo.cli.app import app
 
-MODULES = ["zoo", "zoo.codes", "zoo.channels", "zoo.lte", "zoo.wifi", "zoo.models", "zoo.evaluation"]
+MODULES = ["zoo", "zoo.codes", "zoo.channels", "zoo.lte", "zoo.wifi", "zoo.models", "zoo.evaluation", "zoo.recordings"]
 MODULES += ["datamodules", "lightning_modules"]
 VALUE = "of from_json to_json from_dict to_dict to_spec"
 MEMBERS = {
@@ -17,6 +17,8 @@ MEMBERS = {
     "Crc": "attach check width",
     "Channel": f"__call__ send {VALUE}",
     "TurboAe": "code",
+    "Frame": "decode",
+    "RecordedDataModule": "training_frames held_out_frames",
     "Counts": "ber bler ber_interval bler_interval mean_iterations",
     "Result": "curve required_ebn0_db command plot save load",
     "CodedDataModule": "train_batch",

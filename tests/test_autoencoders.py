@@ -9,7 +9,7 @@ from lightning import Callback, Trainer
 import zoo
 from benchmarks.cards.bound import bound_ebn0_db
 from datamodules import MessageDataModule, Phase
-from lightning_modules import AutoencoderModule, CodeSearchModule, ExportModel
+from lightning_modules import AutoencoderModule, CodeSearchModule, ExactDistillationModule, ExportModel
 from lightning_modules.blueprints import blueprint_for
 from lightning_modules.blueprints.windows import bit_extrinsics, likelihoods, windows
 from tests.helpers import all_words, transmit
@@ -154,6 +154,14 @@ def test_a_model_and_data_of_different_sizes_are_refused():
         fit(AutoencoderModule(start_from=TurboAe(**SMALL)), [Phase("joint", 4, (0, 0))], 1, k=64, n=128)
     with pytest.raises(ValueError, match="with circular and shared set"):
         CodeSearchModule(start_from=TurboAe(**SMALL), parities=["010", "111"])
+
+
+def test_added_layers_start_by_changing_nothing():
+    model = TurboAe(**SMALL, shared=True, circular=True).eval()
+    deeper = ExactDistillationModule(start_from=model, parities=["010", "111"], depth=5).decoder.eval()
+    llr = torch.randn(3, model.code.n)
+    assert deeper.config["depth"] == 5
+    assert torch.equal(deeper(llr, deeper.code), model(llr, model.code))
 
 
 def test_the_window_decoder_and_its_gradient_approach_a_sum_over_all_words():

@@ -21,6 +21,7 @@ CASES = [
     ("tinyturbo-lte", LteTurbo(40)),
     ("cne-turbo-lte", LteTurbo(40)),
     ("cne-conv-wifi", Wifi(20)),
+    ("adaptive-conv-wifi", Wifi(20)),
     ("sc", Polar(8, 16, systematic=False)),
     ("scan:iterations=2", Polar(8, 16)),
     ("turbo-polar-nn:iterations=2,stop=correlation", TurboPolar(8)),
@@ -71,7 +72,7 @@ def test_a_channel_draws_on_the_generators_device(name):
 @pytest.mark.parametrize(
     "name",
     [
-        *("cne-turbo-lte", "cne-turbo-lte.distil", "cne-conv-wifi", "tinyturbo-lte", "turbo-polar-e2e"),
+        *("cne-turbo-lte", "cne-turbo-lte.distil", "cne-conv-wifi", "tinyturbo-lte", "adaptive-conv-wifi"),
         *("turboae-mingru", "turboae-mingru.distil", "turboae-serial.distil", "productae.distil"),
     ],
 )
@@ -83,7 +84,8 @@ def test_a_training_step_stays_on_another_device(name):
     if "phases" in data:
         data["phases"] = [datamodules.Phase("joint", 2, (1.0, 2.0))]
     else:
-        data = {"codes": data["codes"][:1], "ebn0_db": 0.0, "batch_size": 2}
+        links = {"links": [datamodules.Link("Bursty")], "quantized": 1, "erased": 1} if "links" in data else {}
+        data = {"codes": data["codes"][:1], "ebn0_db": 0.0, "batch_size": 2, **links}
     module = getattr(lightning_modules, model_class.split(".")[1])(**model)
     module.log_dict = lambda *args, **kwargs: None
     with foreign.foreign_device() as device:

@@ -6,15 +6,20 @@ import shlex
 import pytest
 
 import zoo
+from benchmarks import leaderboard
 from lightning_modules.cli import main as lightning
-from tests.helpers import ROOT
+from tests.helpers import ROOT, run
 from tests.public_api import listing
 from zoo.cli import main
+from zoo.hub.registry import CLASSICAL
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("tutorial.md", "clusters.md")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES]
+)
 def test_every_snippet_runs(page, workdir):
     names = {"__name__": "snippets"}
     for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
@@ -22,7 +27,10 @@ def test_every_snippet_runs(page, workdir):
             exec(text, names)
         for line in text.replace("\\\n", "").splitlines() if language == "sh" else []:
             program, *args = shlex.split(line, comments=True)
-            if program in ("zoo", "lightning"):
+            if "--config" in args and any(word.startswith("overlays/") for word in args):
+                if "overlays/two-cpus" in args:  # The others need GPUs; tests/test_runs.py parses them.
+                    run(program, *args)
+            elif program in ("zoo", "lightning"):
                 (main if program == "zoo" else lightning)(args + ["--trainer.logger=false"] * (args[0] == "fit"))
             else:
                 assert program in ("make", "source"), f"nothing tests {line}"
@@ -38,6 +46,12 @@ def test_the_readme_lists_every_model_and_page():
     readme = (ROOT / "README.md").read_text()
     assert set(re.findall(r"\]\(cards/([\w-]+)\)", readme)) == set(zoo.list_models())
     assert set(re.findall(r"\]\(docs/([\w.-]+)", readme)) == {page.name for page in PAGES[1:]}
+
+
+def test_the_leaderboard_is_generated_and_has_every_decoder():
+    text = leaderboard.PAGE.read_text()
+    assert text == leaderboard.page()
+    assert set(re.findall(r"^\| ([\w-]+)", text, re.M)) >= {*zoo.list_models(), *CLASSICAL}
 
 
 def test_the_public_surface_is_the_documented_one():

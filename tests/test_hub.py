@@ -1,88 +1,107 @@
-"""Loading through the real hub client, from a loopback server that follows its protocol."""
+"""Publishing and loading through the real hub client, with a server on loopback."""
 
-import hashlib
 import json
-import os
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 
-from tests.helpers import run
-from zoo.hub.folder import weights_sha256
-from zoo.models import CneTurbo
+import zoo
+from lightning_modules.cli import main as lightning
+from tests import hub_server
+from tests.helpers import ROOT, run
+from zoo.cli import main
+from zoo.evaluation import Result
 
-LOAD = """
-import json, sys, zoo
-from zoo.hub.folder import weights_sha256
-from zoo.hub.loading import load_spec
+# The client reads its settings when it is imported, so the commands run in a process of their own.
+COMMANDS = """
+import contextlib, io, json, sys
+from zoo.cli import main
 found = []
-for spec in sys.argv[1:]:
-    try:
-        found.append(weights_sha256(load_spec(spec)))
-    except (ValueError, ConnectionError) as error:
-        found.append(str(error))
+for command in sys.argv[1:]:
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
+        try:
+            main(command.split())
+        except SystemExit:
+            out = err
+    found.append(out.getvalue())
 print(json.dumps(found))
 """
-
-
-class Hub(BaseHTTPRequestHandler):
-    def do_HEAD(self):
-        repository, _, rest = self.path[1:].partition("/resolve/")
-        revision, _, name = rest.partition("/")
-        commits = {hashlib.sha1(tag.encode()).hexdigest(): tag for tag in ("main", "v1")}
-        tag = commits.get(revision, revision)
-        path = self.server.root / repository / tag / name
-        levels = {"Repo": path.parents[1], "Revision": path.parent, "Entry": path}
-        missing = [what for what, level in levels.items() if not level.exists()]
-        content = b"" if missing else path.read_bytes()
-        self.send_response(404 if missing else 200)
-        if missing:
-            self.send_header("X-Error-Code", f"{missing[0]}NotFound")
-        self.send_header("ETag", hashlib.sha256(content).hexdigest())
-        self.send_header("X-Repo-Commit", hashlib.sha1(tag.encode()).hexdigest())
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        return content
-
-    def do_GET(self):
-        self.wfile.write(self.do_HEAD())
-
-    def log_message(self, *args):
-        pass
+EVAL = "--code LteTurbo:k=40 --ebn0-db 1 --no-progress"
 
 
 @pytest.fixture
-def hub(tmp_path):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
-        server.root = tmp_path / "hub"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+def hub(workdir):
+    with hub_server.serving(workdir / "cache") as server:
         yield server
-        server.shutdown()
 
 
-def test_a_repository_loads_by_revision_and_then_from_the_cache(hub, tmp_path):
-    def load(*specs, offline="0"):
-        env = {name: value for name, value in os.environ.items() if not name.startswith("HF_")} | {
-            "HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}",
-            "HF_HOME": str(tmp_path / "cache"),
-            "HF_HUB_OFFLINE": offline,
-            "HF_HUB_DISABLE_XET": "1",
-            "HF_HUB_DISABLE_TELEMETRY": "1",
-            "NO_PROXY": "127.0.0.1",
-        }
-        return json.loads(run("python", "-c", LOAD, *specs, env=env).stdout)
+def commands(hub, *lines, **environment):
+    return json.loads(run("python", "-c", COMMANDS, *lines, env=hub.environment | environment).stdout)
 
-    models = {tag: CneTurbo(hidden=4) for tag in ("main", "v1")}
-    for tag, model in models.items():
-        model.save_pretrained(hub.root / "lab/net" / tag)
-    (hub.root / "lab/empty/main").mkdir(parents=True)
-    found = load("lab/net", "lab/net:revision=v1", "lab/none", "lab/net:revision=v9", "lab/empty", "runs/a/model")
-    assert found[:2] == [weights_sha256(model) for model in models.values()]
-    for message, cause in zip(
-        found[2:], ["no repository", "no revision", "lacks", "write ./runs/a/model"], strict=True
-    ):
-        assert cause in message
-    cached, unknown = load("lab/net:revision=v1", "lab/other", offline="1")
-    assert cached == found[1]
-    assert "cannot reach the hub" in unknown
+
+def test_a_trained_model_is_published_and_loads_by_revision_and_then_from_the_cache(hub):
+    lightning(["fit", "--config=tinyturbo-lte", "--trainer.max_steps=5", "--trainer.logger=false"])
+    Path("runs/tinyturbo-lte/model/notes.txt").write_text("not for the hub")
+    published, *_, tagged_twice, public = commands(
+        hub,
+        "publish ./runs/tinyturbo-lte/model --to lab --tag v1",
+        "publish tinyturbo-lte-6 --to lab/tinyturbo-lte",
+        f"eval lab/tinyturbo-lte:revision=v1 lab/tinyturbo-lte {EVAL} --out hub.json",
+        "publish tinyturbo-lte-6 --to lab/tinyturbo-lte --tag v1",
+        "publish tinyturbo-lte --to lab --private",
+    )
+    files = hub.commits[published.split()[1]]
+    assert set(files) == {"README.md", "config.json", "model.safetensors"}
+    assert b'zoo.load("lab/tinyturbo-lte")' in files["README.md"]
+    assert "tag v1 exists" in tagged_twice
+    assert "already public" in public
+    local = zoo.evaluate(["./runs/tinyturbo-lte/model", "tinyturbo-lte-6"], "LteTurbo:k=40", 1).points[1]
+    assert list(Result.load("hub.json").points[1].values()) == list(local.values())
+
+    hub.shutdown()
+    hub.server_close()
+    cached, *failures = commands(
+        hub, "info lab/tinyturbo-lte:revision=v1", "info lab/other", "publish tinyturbo-lte --to lab"
+    )
+    assert "5 steps" in cached
+    assert all("cannot reach the hub" in line and line.count("\n") == 1 for line in failures)
+
+
+def test_each_fault_gives_one_clear_line(hub):
+    good, other = (
+        {path.name: path.read_bytes() for path in (ROOT / "cards" / name).iterdir()}
+        for name in ("tinyturbo-lte", "tinyturbo-lte-paper")
+    )
+
+    def config(**changes):
+        return good | {"config.json": json.dumps(json.loads(good["config.json"]) | changes).encode()}
+
+    repositories = {
+        "truncated": good | {"model.safetensors": good["model.safetensors"][:-9]},
+        "from another model": good | {"model.safetensors": other["model.safetensors"]},
+        "upgrade fec-zoo": config(format_version=99),
+        "no architecture named 'tests.custom_network.Dense'": config(architecture="tests.custom_network.Dense"),
+        "lacks": {},
+    }
+    faults = {f"info lab/r{number}": cause for number, cause in enumerate(repositories)}
+    for number, files in enumerate(repositories.values()):
+        hub_server.put(hub, f"lab/r{number}", files)
+    faults |= {"info lab/none": "no repository", "info lab/r0:revision=v9": "no revision"}
+    faults |= {"info runs/a/model": "write ./runs/a/model", "publish tinyturbo-lte --to lab": "hf auth login"}
+    for line, cause in zip(commands(hub, *faults, HF_TOKEN="hf_wrong"), faults.values(), strict=True):
+        assert cause in line
+        assert line.count("\n") == 1
+
+
+@pytest.mark.slow
+def test_the_whole_zoo_is_published_with_its_cards(hub):
+    commands(hub, "publish --all --to lab --private")
+    assert hub.private == {f"lab/{name}" for name in zoo.list_models()}
+    for name in zoo.list_models():
+        files = {path.name: path.read_bytes() for path in (ROOT / "cards" / name).iterdir()}
+        assert hub.commits[hub.refs[f"lab/{name}"]["main"]] == files
+
+
+def test_a_dry_run_lists_the_files_and_needs_no_hub(capsys):
+    main(["publish", "--all", "--to=lab", "--dry-run"])
+    assert capsys.readouterr().out.count("model.safetensors") == len(zoo.list_models())

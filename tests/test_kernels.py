@@ -98,6 +98,7 @@ def test_the_three_viterbi_kernels_agree(code, precision):
     assert torch.equal(load_spec(spec)(llr[:3], code), expected[:3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [16, 64])
 def test_the_width_of_the_vectors_changes_nothing(width, monkeypatch):
     cases = [(INT16[0], LteTurbo(2048), 1), (INT16[0], LteTurbo(40), 70), ("max-log-map", LteTurbo(40), 70)]
@@ -151,10 +152,11 @@ def test_int16_keeps_a_certain_bit_certain():
         (lambda: zoo.load("max-log-map", precision="int16", scale="correlation"), "needs precision='float32'"),
         (lambda: zoo.load("max-log-map", precision="int16", scale=4), "factors below 4"),
         (lambda: load_spec(INT16[1])([0.0] * 18, Convolutional(1, ("561", "753"))), "up to 64 states"),
+        (lambda: vars(m := zoo.load("tinyturbo-lte")).update(iterations=4) or m([0.0] * 132, LteTurbo(40)), "=4"),
         (lambda: zoo.load("cne-turbo-lte", precision="int16"), "one of 'float32', 'bfloat16'"),
     ],
 )
-def test_what_a_precision_cannot_do_is_refused(call, message):
+def test_what_a_kernel_cannot_do_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
 

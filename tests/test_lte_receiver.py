@@ -109,7 +109,7 @@ def test_bad_settings_are_refused(settings, message):
         zoo.lte.decode(torch.ones(300), **{"tbs": 100, "qm": 2} | settings)
 
 
-@pytest.mark.parametrize("factor", [0.01, 1, 100])
+@pytest.mark.parametrize("factor", [1, *(pytest.param(factor, marks=pytest.mark.slow) for factor in (0.01, 100))])
 @pytest.mark.parametrize("spec", DECODERS)
 def test_clean_recordings(spec, factor):
     frames, decoder = captures("lte"), load_spec(spec)
@@ -127,7 +127,7 @@ def test_clean_recordings(spec, factor):
         ("max-log-map", 35, [0.01, 1, 100]),
         ("max-log-map:scale=0.7", 51, [0.01, 1, 100]),
         ("log-map:normalize=true", 55, [0.01, 1, 100]),
-        ("cne-turbo-lte:iterations=6", 52, [1]),
+        ("tinyturbo-lte-6", 51, [0.01, 1, 100]),
         pytest.param("cne-turbo-lte:iterations=6", 52, [0.01, 1, 100], marks=pytest.mark.slow),
     ],
 )

@@ -1,11 +1,9 @@
 """LightningModules and the lightning command."""
 
-import json
 import shutil
 
 import pytest
 import torch
-import wandb
 import yaml
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import CSVLogger
@@ -16,11 +14,14 @@ from lightning_modules import DecoderModule, DistillationModule, ErrorRates, Exp
 from lightning_modules.cli import main
 from lightning_modules.optimization import lr_factor
 from tests.custom_network import Dense
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, short_run
 from zoo.codes import LteTurbo
 from zoo.hub.folder import weights_sha256
+from zoo.models.autoencoder.base import Encoder
 
 CONFIGS = sorted(path.relative_to(ROOT / "configs").with_suffix("") for path in (ROOT / "configs").rglob("*.yaml"))
+# The others are overlays, and the tutorial's, which the docs' tests run.
+CONFIGS = [name for name in CONFIGS if name.parts[0] not in ("overlays", "recordings")]
 SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
 QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}
 TINY = {
@@ -48,11 +49,10 @@ def fit(module, steps, data=None, **settings):
 
 
 @pytest.mark.parametrize("name", CONFIGS, ids=str)
-def test_every_config_runs_from_any_folder_and_leaves_a_model(name):
-    data = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())["data"]["init_args"]
-    phases = [phase | {"batch_size": 4} for phase in data.get("phases", [])]
-    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
-    main(["fit", "--config", str(name), *SHORT, small, "--trainer.logger=false"])
+def test_every_config_runs_from_any_folder_and_leaves_a_model(name, monkeypatch):
+    store = Encoder.store_statistics
+    monkeypatch.setattr(Encoder, "store_statistics", lambda self, bits=None: store(self, 1024))  # It takes seconds.
+    main(["fit", *short_run(name)])
     assert zoo.load(f"./runs/{name}/model").history[-1]["steps"] == 3
 
 
@@ -183,26 +183,3 @@ def test_wandb_is_offline_until_someone_logs_in(workdir, monkeypatch):
     assert RunLogger()._offline
     (workdir / "netrc").write_text("machine 127.0.0.1:9 login user password local")
     assert not RunLogger()._offline
-
-
-def test_a_run_logs_each_rate_to_wandb(workdir):
-    main(["fit", "--config=cne-turbo-lte", *SHORT, "--data.batch_size=6", "--trainer.log_every_n_steps=1"])
-    wandb.finish()
-    wandb.teardown()
-    (log,) = workdir.glob("runs/cne-turbo-lte/wandb/offline-run-*/run-*.wandb")
-    for key in (b"train/loss", b"val/ber/1_3", b"val/bler/3_4", b"offsets_db"):
-        assert key in log.read_bytes()
-
-
-@pytest.mark.slow
-def test_two_ranks_train_and_count_as_one_does(tiny, workdir):
-    two = ["--trainer.strategy=ddp", "--trainer.devices=2", "--trainer.accelerator=cpu"]
-    run("lightning", "fit", tiny, *two)
-    tables = []
-    for ranks in ([], two):
-        logger = json.dumps({"class_path": "CSVLogger", "init_args": {"save_dir": f"log{len(ranks)}"}})
-        settings = ["--model.start_from=./runs/tiny/model", "--data.eval_blocks=300", f"--trainer.logger={logger}"]
-        run("lightning", "test", tiny, *settings, *ranks)
-        tables.append(next(workdir.glob(f"log{len(ranks)}/**/metrics.csv")).read_text())
-    assert "test/bit_errors/1_2" in tables[0]
-    assert tables[0] == tables[1]

@@ -7,7 +7,7 @@ from lightning import Trainer
 import zoo
 from benchmarks.cards import published
 from datamodules import CodedDataModule, ExtrinsicDataModule
-from lightning_modules import NeuronModule, TinyTurboModule
+from lightning_modules import NeuronModule, TinyTurboModule, WeightedScanModule
 from tests.helpers import transmit
 from zoo.codes import TurboPolar
 from zoo.hub.folder import weights_sha256
@@ -55,3 +55,20 @@ def test_the_loss_reaches_every_kind_of_weight_and_ignores_the_scale():
     loss.backward()
     assert all(weight.grad.any() and weight.grad.isfinite().all() for weight in module.parameters())
     assert module.loss([group._replace(llr=8 * group.llr)], 0).item() == pytest.approx(loss.item())
+
+
+def test_the_fused_weighted_scan_is_the_loop():
+    model, code = zoo.load("turbo-polar-e2e"), TurboPolar(64)
+    llr = transmit(code, 20, 4.0)[1]
+    torch.testing.assert_close(model(llr, code), model(llr.clone().requires_grad_(), code), atol=1e-2, rtol=1e-3)
+
+
+def test_perturbing_the_weights_mends_a_bad_factor():
+    model, code = WeightedScan([16]), TurboPolar(16)
+    with torch.no_grad():
+        model.sizes["16"].exchange.fill_(0.2)
+    bits, llr = transmit(code, 4000, 2.0)
+    before = ((model(llr, code) > 0) != bits).sum()
+    module = WeightedScanModule(start_from=model, pairs=6, optimizer="adam", lr=2e-2, warmup_steps=0)
+    Trainer(max_steps=25, **QUIET).fit(module, CodedDataModule([code], 2.0, batch_size=1024))
+    assert ((model(llr, code) > 0) != bits).sum() < 0.9 * before

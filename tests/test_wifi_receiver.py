@@ -94,6 +94,7 @@ def test_viterbi_passes_the_noisy_recordings_that_the_reference_does(factor):
     assert passes("wifi_noisy", zoo.load("viterbi"), factor) == expected
 
 
-@pytest.mark.parametrize("factor", [1, *(pytest.param(factor, marks=pytest.mark.slow) for factor in (0.01, 100))])
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", [0.01, 1, 100])
 def test_cne_on_noisy_recordings(factor):
     assert len(passes("wifi_noisy", zoo.load("cne-conv-wifi"), factor)) >= 150

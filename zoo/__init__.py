@@ -1,6 +1,6 @@
 """Neural and classical channel decoders behind one call. An LLR is log P(1) / P(0): positive means 1."""
 
-from zoo import channels, codes, evaluation, lte, models, wifi
+from zoo import channels, codes, evaluation, lte, models, recordings, wifi
 from zoo.decoders.base import Decoded, Decoder
 from zoo.evaluation.simulation import evaluate
 from zoo.hub.loading import load
@@ -18,6 +18,7 @@ __all__ = [
     "load",
     "lte",
     "models",
+    "recordings",
     "register",
     "wifi",
 ]

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     VALIDATE = 2
     TEST = 3
     CALIBRATE = 4
+    PERTURB = 5
 
 
 def keyed_seed(seed: int, purpose: Purpose, *key: int) -> int:

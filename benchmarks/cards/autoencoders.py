@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 import zoo
+from benchmarks.cards import everywhere
 from benchmarks.cards.bound import bound_ebn0_db, normal_approximation
 from benchmarks.cards.builder import SEED, CardBuilder, main_of, measure, needed, speed, trained
 from benchmarks.encoder_step import step_section
@@ -34,10 +35,10 @@ _SMALLER = (
     "a circle, and the interleaver is not a random one."
 )
 _IMITATED = (
-    f"It starts with the decoder and interleaver of `{MAIN}`, whose stages are the first three above. A fresh {{kind}} "
-    "encoder is fitted to that model's code, and both are then tuned end to end. So it shows that this encoder can "
-    "hold that code, not what it would find on its own. `configs/paper` has the paper's recipe from random weights, "
-    "which we have not run to its end."
+    f"It starts with the decoder and interleaver of `{MAIN}`, whose stages are all but the last two above. A fresh "
+    "{kind} encoder is fitted to that model's code, and both are then tuned end to end, briefly. So it shows that this "
+    "encoder can hold that code, not what it would find on its own. `configs/paper` has the paper's recipe from random "
+    "weights, which we have not run to its end."
 )
 _RIVAL = "It is one of the rivals in the paper on the minGRU turbo autoencoder, by Fritschek and Schaefer."
 ABOUT = {
@@ -75,7 +76,7 @@ def _model(name: str) -> Autoencoder:
 def _curve(label: str) -> Result:
     """Measure a model on its own code, or one of the classical codes."""
     code, decoder = CLASSICAL.get(label) or (_model(label).code, label)
-    return measure({label: decoder}, code, LEVELS, min_errors=200, max_blocks=300_000 if label in CLASSICAL else 12_000)
+    return measure({label: decoder}, code, LEVELS, min_errors=100, max_blocks=300_000 if label in CLASSICAL else 8192)
 
 
 def _comparison(names: list[str]) -> dict[str, Any]:
@@ -153,7 +154,7 @@ def training_curves() -> dict[str, Any]:
         )
         table.append([name, *sizes, " + ".join(f"{60 * run['core_hours']:.1f}" for run in runs)])
     text = (
-        "From each model's own history. In the first of three stages, validation uses the exact decoder; the jump "
+        "From each model's own history. In the first stage, validation uses the exact decoder; the jump "
         "after it is the untrained decoder network taking over. The CNN and GRU models inherit a trained decoder, "
         "whose time is not counted again. So these curves do not test the paper's claim that the minGRU converges "
         "faster from random weights."
@@ -185,6 +186,19 @@ def features() -> dict[str, Any]:
         "difference between the sizes."
     )
     return {"text": text, "table": table, "charts": [[ber, loss]], "results": results, "commands": commands}
+
+
+@CARDS[MAIN].section("everywhere", everywhere.TITLE)
+def on_every_channel() -> dict[str, Any]:
+    levels, blocks, rows, results = {"AWGN": 3.0, "Bursts": 5.0, "Student-t": 5.0}, 1000, [], []
+    for name in ABOUT:
+        code = _model(name).code
+        results += [everywhere.fixed({name: name}, code, levels[x], everywhere.CHANNELS[x], blocks) for x in levels]
+        errors = (str(everywhere.block_errors(result)[name]) for result in results[-len(levels) :])
+        rows.append([name, *errors, everywhere.kilobits(name, code, 3.0)])
+    return everywhere.section(
+        "each model's own code, which only these channels can carry", levels, rows, results, blocks
+    )
 
 
 CARDS[MAIN].section("step", "A training step of each encoder, up to k = 16,384")(step_section)

@@ -10,7 +10,8 @@ import torch
 
 import zoo
 from benchmarks.cards.builder import CardBuilder, main_of, measure, needed, speed, tally, verdict
-from zoo.codes import TurboPolar
+from benchmarks.cards.everywhere import TITLE, everywhere
+from zoo.codes import Polar, TurboPolar
 from zoo.decoders.looping import LoopDecoder
 from zoo.decoders.turbo_loop import Half
 from zoo.evaluation import Result
@@ -71,15 +72,16 @@ e2e = _card(
     "fewer with `stop=`. It was trained on the code's default construction. Its logits are in the unit of the input. "
     "It takes no `coded`.",
     "The weights start as `scan` with `scale=0.7`, and are trained end to end with cross-entropy on the true bits, at "
-    "rate 1/3 only.",
+    "rate 1/3 only. Backpropagation left them no better than that start, because blocks that hardly converge are "
+    "chaotic. So the gradient is estimated by perturbing the weights.",
 )
 
 
-def down_to(ber: float, decoders: Mapping[str, str], code: TurboPolar) -> Result:
+def down_to(ber: float, decoders: Mapping[str, str], code: TurboPolar, errors: int = 100) -> Result:
     """Add points until every decoder is below a BER. The last are aimed just under it, since they cost the most."""
     levels = [CODES[code], CODES[code] + 0.5]
     while True:
-        result = measure(decoders, code, levels, max_blocks=10_000_000)
+        result = measure(decoders, code, levels, min_errors=errors, max_blocks=10_000_000)
         before, last = (max(counts.ber for counts in result.points[level].values()) for level in levels[-2:])
         if last < ber:
             return result
@@ -212,11 +214,11 @@ def paper_rates() -> dict[str, Any]:
 
 @e2e.section("gain", "Against the best fixed factor")
 def gain() -> dict[str, Any]:
-    fixed = {f"fixed {factor}": f"scan:scale={factor}" for factor in (0.6, 0.7, 0.8)}
+    fixed = {f"fixed {factor}": f"scan:scale={factor}" for factor in (0.5, 0.6, 0.7, 0.8)}
     table, results = [["Code", "end to end", *fixed, "Gain over the best"]], []
     for code in list(CODES)[:2]:
-        result = down_to(1e-4, fixed, code)
-        own = down_to(1e-4, {"end to end": E2E}, code)
+        result = down_to(1e-4, fixed, code, 300)
+        own = down_to(1e-4, {"end to end": E2E}, code, 300)
         best = min(result.required_ebn0_db(label, ber=1e-4) or math.nan for label in fixed)
         gained = best - (own.required_ebn0_db("end to end", ber=1e-4) or math.nan)
         levels = needed(own, "end to end", ber=1e-4), *(needed(result, label, ber=1e-4) for label in fixed)
@@ -226,9 +228,17 @@ def gain() -> dict[str, Any]:
         rate_charts(setting(own), {label: each.curve(label) for each in (own, others) for label in each.decoders})
         for own, others in zip(results[::2], results[1::2], strict=True)
     ]
-    text = "Eb/N0 in dB for BER 1e-4 with 6 iterations, on the same noise, with at least 100 block errors a point."
+    text = (
+        "Eb/N0 in dB for BER 1e-4 with 6 iterations, on the same noise, with at least 300 block errors a point. A gain "
+        "is uncertain by about 0.03 dB. Our target was 0.1 dB."
+    )
     return {"text": text, "table": table, "charts": charts, "results": results}
 
+
+e2e.section("everywhere", TITLE)(
+    partial(everywhere, TurboPolar(64), [E2E, NN, PAPER, *list(SCALED.values())[1:], "scan"])
+)
+neuron.section("everywhere", f"{TITLE}: the plain polar code")(partial(everywhere, Polar(64, 128), ["scan", "sc"]))
 
 for card in (paper, e2e):
     card.section("speed", "Speed")(partial(speed, {card.name: card.name, FIXED: SCALED[FIXED]}, list(CODES)[:2]))

@@ -10,7 +10,7 @@ model:
       encoder_width: 4
       encoder_depth: 2
       width: 48
-      depth: 4
+      depth: 6
       iterations: 8
       features: 2
       shared: true

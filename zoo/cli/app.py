@@ -2,7 +2,7 @@
 
 import typer
 
-from zoo.cli import bench, models, share, simulate
+from zoo.cli import bench, decode, models, share, simulate
 
 app = typer.Typer(
     help="Neural and classical channel decoders. Any command takes --import MODULE, to load your own architectures.",
@@ -15,6 +15,7 @@ app = typer.Typer(
 app.command("list", epilog="Example: zoo list")(models.list_command)
 app.command("info", epilog="Example: zoo info cne-turbo-lte")(models.info_command)
 app.command("card", epilog="Example: zoo card ./my-model --add result.json")(models.card_command)
+app.command("decode", epilog="Example: zoo decode frame.f32 --rate 3/4 --length 138")(decode.decode_command)
 app.command("eval", epilog=app.info.epilog)(simulate.eval_command)
 app.command(
     "calibrate",

@@ -4,7 +4,20 @@ from typing import Annotated
 
 import typer
 
+from zoo.recordings.files import Sign
+
 DECODER_HELP = "A name, folder or hub repository, with any options: log-map:iterations=3."
 CODE_HELP = "A class of zoo.codes with its arguments: LteTurbo:k=120,rate=1/2."
 
 CrcOption = Annotated[str | None, typer.Option(help="End messages with a CRC, for stop=crc: CRC16 or 0x11021.")]
+
+RateOption = Annotated[str | None, typer.Option(help="A Wi-Fi frame's code rate: 1/2, 2/3, 3/4 or 5/6.")]
+LengthOption = Annotated[int | None, typer.Option(help="Its PSDU's bytes, FCS included.")]
+TbsOption = Annotated[int | None, typer.Option(help="An LTE transport block's bits, CRC not counted.")]
+QmOption = Annotated[int | None, typer.Option(help="Its bits in a modulation symbol.")]
+RvOption = Annotated[int | None, typer.Option(help="Its redundancy version, by default 0.")]
+NcbOption = Annotated[int | None, typer.Option(help="Its code blocks' circular buffer, if that is limited.")]
+LayersOption = Annotated[int | None, typer.Option(help="Its layers, by default 1.")]
+DtypeOption = Annotated[str | None, typer.Option(help="The type of raw files: f32, s16 or s8, little-endian.")]
+SignOption = Annotated[Sign, typer.Option(help="What a positive LLR stands for in the files.")]
+VariableOption = Annotated[str | None, typer.Option(help="The array or column of LLRs, where there are several.")]

@@ -7,13 +7,15 @@ from typing import Annotated, Literal
 import typer
 
 from zoo.channels import Channel
+from zoo.cli import options
 from zoo.cli.options import CODE_HELP, DECODER_HELP, CrcOption
 from zoo.codes import Code
 from zoo.evaluation.calibration import calibrate
 from zoo.evaluation.contenders import contenders
 from zoo.evaluation.simulation import evaluate
-from zoo.evaluation.tables import counts_table, setting, threshold_table
+from zoo.evaluation.tables import Table, counts_table, setting, threshold_table
 from zoo.hub.loading import load_spec
+from zoo.recordings import read, score
 
 _MAX_POINTS = 1000
 
@@ -22,8 +24,11 @@ SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")
 
 
 def eval_command(
+    context: typer.Context,
     decoders: Annotated[list[str], typer.Argument(help=f"{DECODER_HELP} A final @-0.05 gives it 0.05 dB less Eb/N0.")],
-    ebn0_db: Annotated[str, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, the stop included.")],
+    ebn0_db: Annotated[
+        str | None, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, with the stop.")
+    ] = None,
     code: Annotated[str | None, typer.Option(help=f"{CODE_HELP} An autoencoder brings its own.")] = None,
     channel: ChannelOption = "Awgn",
     crc: CrcOption = None,
@@ -36,8 +41,30 @@ def eval_command(
     out: Annotated[Path | None, typer.Option(help="A JSON result file. One from the same run is continued.")] = None,
     plot: Annotated[Path | None, typer.Option(help="A plot of the curves: .png, .pdf or .svg.")] = None,
     progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
+    recordings: Annotated[
+        Path | None, typer.Option(help="Count passes on this folder of frames, and simulate nothing.")
+    ] = None,
+    rate: options.RateOption = None,
+    length: options.LengthOption = None,
+    tbs: options.TbsOption = None,
+    qm: options.QmOption = None,
+    rv: options.RvOption = None,
+    n_cb: options.NcbOption = None,
+    layers: options.LayersOption = None,
+    dtype: options.DtypeOption = None,
+    sign: options.SignOption = "positive-is-one",
+    variable: options.VariableOption = None,
 ) -> None:
-    """Measure the error rates of decoders on the same noise."""
+    """Measure the error rates of decoders on the same noise, or count their passes on recorded frames."""
+    settings = {"rate": rate, "length": length, "tbs": tbs, "qm": qm, "rv": rv, "n_cb": n_cb, "layers": layers}
+    _refuse_other_flags(context, {"recordings", "dtype", "sign", "variable", *settings}, recordings is not None)
+    if recordings is not None:
+        scores = score(decoders, read(recordings, dtype=dtype, sign=sign, variable=variable, **settings))
+        rows = [[label, *map(str, counts)] for label, counts in scores.items()]
+        print(Table(["Decoder", "Frames", "Passed", "Passed with a wrong payload"], rows).text())
+        return
+    if ebn0_db is None:
+        raise ValueError("Missing option '--ebn0-db', or '--recordings' for recorded frames")
     targets = {metric: target for metric, target in (("ber", target_ber), ("bler", target_bler)) if target is not None}
     for metric, target in targets.items():
         if not 0 < target < 1:
@@ -81,6 +108,14 @@ def calibrate_command(
     levels = [calibrate(loaded, each, Channel.of(channel), ber, blocks, seed) for each in codes]
     print("codes:", *(f"  - {spec}" for spec in code), sep="\n")
     print(f"ebn0_db: {levels[0]}\noffsets_db: {[round(level - levels[0], 2) for level in levels]}")
+
+
+def _refuse_other_flags(context: typer.Context, for_recordings: set[str], has_recordings: bool) -> None:
+    for name in sorted(context.params.keys() - {"decoders", "progress"}):
+        source = context.get_parameter_source(name)
+        if source is not None and source.name == "COMMANDLINE" and (name in for_recordings) != has_recordings:
+            use = "a simulation, not for --recordings" if has_recordings else "--recordings, not for a simulation"
+            raise ValueError(f"--{name.replace('_', '-')} is for {use}")
 
 
 def _own_code(decoder: str) -> Code:

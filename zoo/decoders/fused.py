@@ -99,6 +99,8 @@ def run_fused(
     combined = request.prior is not None or not _is_plain(code)
     if combined and raw:
         return None
+    if iterations < 1 or (recipe.rule == "weights" and len(recipe.weights) < 2 * iterations):
+        raise ValueError(f"this decoder cannot run iterations={iterations}")  # The kernel checks no index.
     values = as_array(_combined(llr, code, request.prior) if combined else llr)
     blocks, sign_rule = len(values), SIGN_RULES.index(stop[0]) if stop[0] in SIGN_RULES else 0
     alike = recipe.rule == "factor" or (recipe.rule == "weights" and recipe.weights.shape[2] == 1)

@@ -12,10 +12,10 @@ from zoo.decoders.base import Decoded, Request
 from zoo.decoders.extrinsic import as_scale, fused_scaling, scaling_rule
 from zoo.decoders.fused import Precision, Recipe, arithmetic_for, as_precision
 from zoo.decoders.looping import LoopDecoder, StopName
-from zoo.decoders.scale import rescale, waterfall_factor
+from zoo.decoders.scale import clipped, rescale, waterfall_factor
 from zoo.decoders.siso import trellis_constituent, trellis_pass
 from zoo.decoders.turbo_loop import ExtrinsicRule, add_prior
-from zoo.inputs import as_flag, saturate
+from zoo.inputs import as_flag, as_float, saturate
 
 _ITERATIONS = 6
 
@@ -32,9 +32,12 @@ class _MapDecoder(LoopDecoder):
     _fuses = True
     _exact: bool
 
-    def __init__(self, iterations: int, precision: str, stop: StopName | None, threshold: float | None) -> None:
+    def __init__(
+        self, iterations: int, precision: str, stop: StopName | None, threshold: float | None, clip: float | None
+    ) -> None:
         super().__init__(iterations, stop, threshold)
         self.precision: Precision = as_precision(precision)
+        self.clip = None if clip is None else as_float(clip, "clip", positive=True)
 
     def check_code(self, code: Code) -> None:
         if not isinstance(code, TrellisTurbo | Convolutional):
@@ -53,7 +56,12 @@ class _MapDecoder(LoopDecoder):
         return _recipe(self.precision, self._exact, 1.0 if self._exact else self.scale)
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
-        return llr
+        return llr if self.clip is None else clipped(llr, self.clip)
+
+    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
+        if request.coded or (raw and (self.clip is not None or getattr(self, "normalize", False))):
+            return None
+        return super()._decode_fused(self._prepare(llr, code), code, request, raw)
 
     def _decode(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         # Asking for extrinsic values must not change the logits' rounding.
@@ -106,9 +114,10 @@ class LogMap(_MapDecoder):
         iterations: Turbo iterations.
         normalize: Rescale each block to the waterfall of its rate, for LLRs of unknown scale.
         precision: The arithmetic.
+        clip: First limit each block's LLRs to this multiple of their median magnitude.
     """
 
-    options = ("iterations", "normalize", "precision", "stop", "threshold")
+    options = ("iterations", "normalize", "precision", "stop", "threshold", "clip")
     _exact = True
 
     def __init__(
@@ -118,8 +127,9 @@ class LogMap(_MapDecoder):
         precision: Precision = "float32",
         stop: StopName | None = None,
         threshold: float | None = None,
+        clip: float | None = None,
     ) -> None:
-        super().__init__(iterations, precision, stop, threshold)
+        super().__init__(iterations, precision, stop, threshold, clip)
         self.normalize = as_flag(normalize, "normalize")
 
     @property
@@ -127,12 +137,8 @@ class LogMap(_MapDecoder):
         return self.normalize
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
+        llr = super()._prepare(llr, code)
         return rescale(llr, waterfall_factor(code.combine(llr), code)) if self.normalize else llr
-
-    def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
-        if self.normalize and (raw or request.coded):
-            return None
-        return super()._decode_fused(self._prepare(llr, code), code, request, raw)
 
 
 class MaxLogMap(_MapDecoder):
@@ -143,9 +149,10 @@ class MaxLogMap(_MapDecoder):
         scale: The factor on the extrinsic values that the constituents exchange; receivers use about 0.7.
             ``"correlation"`` finds one for each block and half-iteration.
         precision: The arithmetic.
+        clip: First limit each block's LLRs to this multiple of their median magnitude.
     """
 
-    options = ("iterations", "scale", "precision", "stop", "threshold")
+    options = ("iterations", "scale", "precision", "stop", "threshold", "clip")
     scale_free = True
     output_scale = "input"
     _exact = False
@@ -157,8 +164,9 @@ class MaxLogMap(_MapDecoder):
         precision: Precision = "float32",
         stop: StopName | None = None,
         threshold: float | None = None,
+        clip: float | None = None,
     ) -> None:
-        super().__init__(iterations, precision, stop, threshold)
+        super().__init__(iterations, precision, stop, threshold, clip)
         self.scale = as_scale(scale)
         if self.precision == "int16":
             if self.scale == "correlation":

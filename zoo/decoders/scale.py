@@ -63,7 +63,7 @@ def _factor(mother: Tensor, k: int, fillers: int, single_pass: bool) -> Tensor:
     waterfall = _SINGLE_PASS if single_pass else _TURBO
     informed = ((mother != 0).sum(1, keepdim=True) - 2 * fillers).clamp(min=1)
     rate = (k - fillers) / informed
-    factor = _at_rate(waterfall.magnitudes, rate) / _robust_mean(mother, 1)
+    factor = _at_rate(waterfall.magnitudes, rate) / robust_mean(mother, 1)
     flips = _at_rate(waterfall.sign_errors, rate)
     # The prediction's own spread on AWGN, where a term's mean square is about 0.27 of its mean.
     allowed = flips + waterfall.spreads * (flips * (0.27 - flips) / informed).sqrt()
@@ -92,12 +92,19 @@ def normalize_blocks(mother: Tensor, k: int, single_pass: bool) -> Tensor:
     return rescale(mother, _factor(mother, k, 0, single_pass))
 
 
+def clipped(llr: Tensor, level: float) -> Tensor:
+    """Limit each block to a multiple of its median magnitude, leaving the certain values certain."""
+    certain = llr.abs() >= CERTAIN
+    limit = level * _median(llr.abs().masked_fill(certain, 0))
+    return torch.where(certain, llr, llr.clamp(-limit, limit))
+
+
 def typical_power(llr: Tensor) -> Tensor:
     """Return the ``[blocks, 1]`` float64 mean square, without the influence of outliers."""
-    return _robust_mean(llr.double(), 2)
+    return robust_mean(llr.double(), 2)
 
 
-def _robust_mean(llr: Tensor, exponent: int) -> Tensor:
+def robust_mean(llr: Tensor, exponent: float) -> Tensor:
     """Return each row's mean of a power of the magnitudes, none counting for more than 16 times the median, or 1."""
     magnitude = llr.abs().masked_fill(llr.abs() >= CERTAIN, 0)
     received = (magnitude > 0).sum(1, keepdim=True).clamp(min=1)

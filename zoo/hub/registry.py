@@ -9,7 +9,7 @@ from zoo.decoders.base import Decoder
 from zoo.decoders.map import LogMap, MaxLogMap
 from zoo.decoders.polar import Sc, Scan
 from zoo.decoders.viterbi import Viterbi
-from zoo.models import CneConv, CneTurbo, PolarNeuron, ProductAe, SerialAe, TinyTurbo, TurboAe, WeightedScan
+from zoo.models import Adaptive, CneConv, CneTurbo, PolarNeuron, ProductAe, SerialAe, TinyTurbo, TurboAe, WeightedScan
 
 ENTRY_POINT_GROUP = "fec_zoo.architectures"
 CLASSICAL: dict[str, type[Decoder]] = {
@@ -22,6 +22,7 @@ CLASSICAL: dict[str, type[Decoder]] = {
 
 _architectures: dict[str, type[Decoder]] = {
     **CLASSICAL,
+    "adaptive": Adaptive,
     "cne-conv": CneConv,
     "cne-turbo": CneTurbo,
     "turboae": TurboAe,

@@ -24,8 +24,12 @@ def encode(payload: ArrayLike, g: int, qm: int, rv: int = 0, *, n_cb: int | None
         ``[..., g]`` float32 zeros and ones.
     """
     bits = as_bits(payload, None, "payload")
-    blocks = segment(bits.shape[-1])
-    codes = blocks.codes(g, qm, rv, n_cb, layers)
-    parts = pad(CRC24A.attach(bits), (blocks.fillers, 0)).split(blocks.data_sizes, -1)
-    words = [CRC24B.attach(part) for part in parts] if len(parts) > 1 else parts
-    return torch.cat([code.encode(word) for code, word in zip(codes, words, strict=True)], -1)
+    codes = segment(bits.shape[-1]).codes(g, qm, rv, n_cb, layers)
+    return torch.cat([code.encode(word) for code, word in zip(codes, code_blocks(bits), strict=True)], -1)
+
+
+def code_blocks(payload: Tensor) -> list[Tensor]:
+    """Return what the turbo encoder is given for ``[..., tbs]`` bits: each code block, with its fillers and CRC."""
+    blocks = segment(payload.shape[-1])
+    parts = pad(CRC24A.attach(payload), (blocks.fillers, 0)).split(blocks.data_sizes, -1)
+    return [CRC24B.attach(part) for part in parts] if len(parts) > 1 else list(parts)

@@ -1,5 +1,6 @@
 """The networks."""
 
+from zoo.models.adaptive.decoder import Adaptive
 from zoo.models.autoencoder.parallel import TurboAe
 from zoo.models.autoencoder.product import ProductAe
 from zoo.models.autoencoder.serial import SerialAe
@@ -8,4 +9,14 @@ from zoo.models.cne.turbo import CneTurbo
 from zoo.models.tinyturbo import TinyTurbo
 from zoo.models.turbo_polar import PolarNeuron, WeightedScan
 
-__all__ = ["CneConv", "CneTurbo", "PolarNeuron", "ProductAe", "SerialAe", "TinyTurbo", "TurboAe", "WeightedScan"]
+__all__ = [
+    "Adaptive",
+    "CneConv",
+    "CneTurbo",
+    "PolarNeuron",
+    "ProductAe",
+    "SerialAe",
+    "TinyTurbo",
+    "TurboAe",
+    "WeightedScan",
+]

@@ -72,5 +72,5 @@ class MinGruBlock(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         strand, gate = self.widen(inputs).chunk(2, -1)
-        strand = self.recur(self.norm_in(silu(self.convolve(strand.mT).mT)))
+        strand = self.recur(self.norm_in(silu(self.convolve(strand.transpose(1, 2)).transpose(1, 2))))
         return inputs + self.narrow(self.norm_out(strand) * silu(gate))

@@ -22,8 +22,8 @@ class ProductEncoder(Encoder):
             nn.init.zeros_(weight)
 
     def raw(self, signs: Tensor) -> Tensor:
-        rows = self.rows(signs.unflatten(1, (SIDE, SIDE)))
-        return rows + self.columns(rows.mT).mT
+        rows = self.rows(signs.reshape(-1, SIDE, SIDE))
+        return rows + self.columns(rows.transpose(1, 2)).transpose(1, 2)
 
 
 class ProductAe(IterativeAutoencoder):
@@ -71,7 +71,7 @@ class ProductAe(IterativeAutoencoder):
         soft = array.new_zeros(array.shape[0], SIDE, ROW, self.exchanged)
         for iteration in range(self.iterations):
             columns = self.stage(iteration, 0)(torch.cat([array, soft], -1).transpose(1, 2).flatten(2))
-            soft = columns.unflatten(2, (SIDE, -1)).transpose(1, 2)
+            soft = columns.reshape(-1, ROW, SIDE, self.exchanged).transpose(1, 2)
             rows = self.stage(iteration, 1)(torch.cat([array, soft], -1).flatten(2))
-            soft = rows[..., SIDE:].unflatten(2, (ROW, -1))
+            soft = rows[..., SIDE:].reshape(-1, SIDE, ROW, self.exchanged)
         return LLR_UNIT * rows[..., :SIDE].flatten(1)

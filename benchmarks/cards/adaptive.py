@@ -1,0 +1,162 @@
+"""The cards of the adaptive decoders."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+from benchmarks.cards import recordings
+from benchmarks.cards.builder import CardBuilder, main_of, measure, speed, verdict
+from benchmarks.cards.everywhere import (
+    BURSTS,
+    MIMO,
+    STUDENT,
+    TITLE,
+    block_errors,
+    everywhere,
+    fixed,
+    level_for,
+    with_clips,
+)
+from zoo.codes import Code, LteTurbo, Wifi
+from zoo.evaluation import Result
+from zoo.evaluation.charts import rate_charts
+
+_NORMALISED, _BLER = "log-map:normalize=true", 1e-2
+
+
+class Family(NamedTuple):
+    """A model, its codes of rate 1/2, and the decoders that it is compared with."""
+
+    name: str
+    codes: tuple[Code, Code]
+    cne: str
+    clipped: str
+    others: tuple[str, ...]
+
+
+TURBO = Family(
+    "adaptive-turbo-lte",
+    (LteTurbo(120, "1/2"), LteTurbo(960, "1/2")),
+    "cne-turbo-lte",
+    _NORMALISED,
+    (
+        *("tinyturbo-lte-6", "tinyturbo-lte", "tinyturbo-lte-paper", "log-map", _NORMALISED, "max-log-map"),
+        *("max-log-map:scale=0.7", "max-log-map:scale=0.7,precision=int16"),
+    ),
+)
+WIFI = Family(
+    "adaptive-conv-wifi",
+    (Wifi(120), Wifi(960)),
+    "cne-conv-wifi",
+    "max-log-map",
+    ("log-map", _NORMALISED, "max-log-map", "viterbi", "viterbi:precision=int16"),
+)
+
+
+def against_the_truth(family: Family) -> dict[str, Any]:
+    columns = ["K", "Channel", "Eb/N0 (dB)", "This model", "True LLRs", "True LLRs, 0.1 dB less", "Best clip"]
+    table, results, blocks, within, ahead = [columns], [], 10_000, 0, 0
+    for code in family.codes:
+        for channel in ("Awgn", BURSTS, STUDENT):
+            knowing = channel if channel == "Awgn" else f"{channel}:llr=exact"
+            level = level_for("log-map", code, knowing, _BLER, blocks // 2, 0.05)
+            results += [
+                fixed({family.name: family.name}, code, level, channel, blocks),
+                fixed({"log-map": "log-map", "0.1 dB less": "log-map@-0.1"}, code, level, knowing, blocks),
+                fixed(with_clips(family.clipped), code, level, channel, blocks),
+            ]
+            (ours,), (true, less), clips = (block_errors(each).values() for each in results[-3:])
+            label = min(found := block_errors(results[-1]), key=found.__getitem__)
+            within, ahead = within + (ours <= less), ahead + (ours <= min(clips) + 2 * math.sqrt(min(clips)))
+            table.append([str(code.k), channel, f"{level:g}", *map(str, (ours, true, less)), f"{min(clips)} ({label})"])
+    text = (
+        f"Block errors in {blocks:,} blocks at rate 1/2, on the same noise, near BLER 1e-2. The bursts have σ = 5 and "
+        "probability 0.01, and the Student-t noise 3 degrees of freedom; training used other values. The model is "
+        "given `2y / σ²`. `log-map` is given the true LLRs, from the noise's own density. The last column is "
+        f"`{family.clipped}` on the model's input, with whichever `clip` does best on these very blocks.\n\n"
+        f"The model is within 0.1 dB of the true LLRs in **{within} of {len(table) - 1}** cases. It is ahead of the "
+        f"best clip, or within two standard errors of it, in **{ahead}**."
+    )
+    return {"text": text, "table": table, "results": results}
+
+
+def _around(label: str, spec: str, code: Code, channel: str) -> tuple[Result, float]:
+    """Measure on a grid of 2 dB until BLER 1e-2 lies between two points."""
+    levels = [level_for(spec, code, channel, _BLER, 2000, 2.0)]
+    while True:
+        result = measure({label: spec}, code, levels, channel, min_errors=10**6, max_blocks=20_000)
+        if (needed := result.required_ebn0_db(label, bler=_BLER)) is not None:
+            return result, needed
+        levels.append(max(levels) + 2 if result.points[max(levels)][label].bler > _BLER else min(levels) - 2)
+
+
+def mimo(family: Family) -> dict[str, Any]:
+    code, cases = family.codes[0], {"this model": (family.name, MIMO)}
+    cases |= {"without feedback": (f"{family.name}:feedback=false", MIMO), "normalised log-map": (_NORMALISED, MIMO)}
+    clips = with_clips(family.clipped)
+    tried = block_errors(fixed(clips, code, level_for(clips["clip 2"], code, MIMO, _BLER, 2000, 2.0), MIMO, 20_000))
+    best = min(tried, key=tried.__getitem__)
+    cases |= {
+        f"best clip ({best})": (clips[best], MIMO),
+        "log-map, weighted demapper": ("log-map", "MimoOfdm:csi=perfect"),
+    }
+    found = {label: _around(label, spec, code, channel) for label, (spec, channel) in cases.items()}
+    base = found["normalised log-map"][1]
+    rows = [[label, f"{level:.1f}", f"{base - level:+z.1f}"] for label, (_, level) in found.items()]
+    goal = 3 if family is TURBO else 2
+    text = (
+        "Rate 1/2 and K = 120, on the CNE paper's 4×4 link with 16-QAM, perfect channel knowledge and its demapper, "
+        "which does not weight by SINR. The last row is given that SINR, and bounds the others. Each point has 20,000 "
+        f"blocks, so a level is uncertain by about 0.3 dB. Our target of a {goal} dB gain "
+        f"{verdict(base - found['this model'][1] >= goal)}."
+    )
+    charts = rate_charts("4×4 MIMO, K = 120", {label: result.curve(label) for label, (result, _) in found.items()})
+    table = [["Decoder", "Eb/N0 (dB) for BLER 1e-2", "Gain (dB)"], *rows]
+    return {"text": text, "table": table, "charts": [charts], "results": [result for result, _ in found.values()]}
+
+
+def make_card(family: Family) -> CardBuilder:
+    name, is_turbo = family.name, family is TURBO
+    what, code = ("LTE's turbo code", 'LteTurbo(k=120, rate="1/2")') if is_turbo else ("the 802.11 code", "Wifi(k=120)")
+    trellis = "6 iterations of log-MAP" if is_turbo else "max-log-MAP, whose decisions are Viterbi's,"
+    card = CardBuilder(
+        name,
+        f"adaptive {name}",
+        ["lte", "turbo-code"] if is_turbo else ["wifi", "convolutional-code"],
+        summary=f"A decoder of {what} for LLRs that are wrong. A small network corrects their magnitudes, from each "
+        f"one's neighbours, the whole block and the puncturing mask, and {trellis} follow{'s' * (not is_turbo)}. It is "
+        "told neither the channel nor the scale.",
+        limits="It takes any size and rate, with the LLRs in the order in which they were sent. It keeps their signs, "
+        "so it cannot undo a phase error. A block that is still in doubt is corrected and decoded a second time, with "
+        f"the decoder's beliefs{', which makes 12 iterations for that block' * is_turbo}; `feedback=False` leaves that "
+        "out. On AWGN it only costs time.",
+        usage=f"""
+import zoo
+
+code = zoo.codes.{code}
+bits = code.random_bits(100)
+llr = zoo.channels.Bursty().send(code, bits, ebn0_db=4.0)
+assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.005
+""",
+        training="The network learns by cross-entropy on the coded bits, and in the last stage also on the message "
+        "bits, through the decoder. Its config lists the links: AWGN, bursts, Student-t noise, QAM, fading and MIMO, "
+        "weighted or not, sometimes quantised, saturated or erased. The MIMO link is among them. No recording is."
+        + " It starts from the network of `adaptive-turbo-lte`, whose stages are the first two above."
+        * (not is_turbo),
+    )
+    plain = {name: name, "without feedback": f"{name}:feedback=false"}
+    classical = {"log-map, normalised": _NORMALISED} if is_turbo else {"viterbi": "viterbi"}
+    on_recordings = recordings.lte_section if is_turbo else recordings.wifi_section
+    specs = [name, f"{name}:feedback=false", family.cne, *family.others]
+    card.section("truth", "Against a decoder that knows the noise")(partial(against_the_truth, family))
+    card.section("mimo", "Unweighted MIMO demapping")(partial(mimo, family))
+    card.section("recordings", "Recorded frames")(partial(on_recordings, plain | classical))
+    card.section("everywhere", TITLE)(partial(everywhere, family.codes[0], specs, family.clipped))
+    card.section("speed", "Speed at 1 dB, where most blocks are in doubt")(
+        partial(speed, plain | {family.cne: family.cne} | classical, family.codes)
+    )
+    return card
+
+
+if __name__ == "__main__":
+    main_of([make_card(TURBO), make_card(WIFI)])

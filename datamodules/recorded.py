@@ -1,0 +1,117 @@
+"""Batches from a folder of recorded frames."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from datamodules.coded import Batch, Group, GroupDataModule
+from datamodules.labels import labelled_blocks
+from zoo import recordings
+from zoo.codes import Code
+from zoo.hub.loading import load_spec
+from zoo.inputs import as_float, as_int
+from zoo.seeding import Purpose, keyed_generator
+
+
+class RecordedDataModule(GroupDataModule):
+    """The code blocks of recorded frames, labelled by their known payloads or by those that pass their CRC.
+
+    Whole recordings are held out for validation and test. In training, each block's signs are flipped by a fresh
+    codeword, so that a model meets the recorded noise with ever new messages.
+
+    Args:
+        folder: What ``zoo.recordings.read`` reads.
+        reading: Its other arguments, such as ``{"tbs": 256, "qm": 2}``.
+        held_out: The share of the recordings that is held out; at least one, unless this is 0.
+        labeller: The decoder for frames without a known payload. By default, the receiver's classical one.
+        batch_size: Code blocks in a training batch on each rank.
+        eval_blocks: The most held-out blocks that are decoded.
+
+    Attributes:
+        training_frames: The frames of the other recordings, labelled or not.
+        held_out_frames: Those of the held-out ones, for ``zoo.recordings.score``.
+    """
+
+    def __init__(
+        self,
+        folder: str | Path,
+        reading: dict[str, Any] | None = None,
+        held_out: float = 0.2,
+        labeller: str | None = None,
+        batch_size: int = 32,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if not 0 <= as_float(held_out, "held_out") < 1:
+            raise ValueError(f"held_out must be at least 0 and below 1, got {held_out}")
+        self.batch_size, frames = as_int(batch_size, "batch_size", 1), recordings.read(folder, **(reading or {}))
+        names = sorted({frame.recording for frame in frames})
+        if held_out and len(names) < 2:
+            raise ValueError(f"all frames in {folder} are from {names[0]}, so none can be held out; give held_out=0")
+        count = min(max(round(held_out * len(names)), 1), len(names) - 1) if held_out else 0
+        held = {
+            names[i] for i in torch.randperm(len(names), generator=keyed_generator(self.seed, Purpose.TEST))[:count]
+        }
+        self._frames = [[frame for frame in frames if (frame.recording in held) == side] for side in (False, True)]
+        decoder = None if labeller is None else load_spec(labeller)
+        self._training, held_blocks = (list(_labelled(side, decoder)) for side in self._frames)
+        if not self._training:
+            raise ValueError(f"no training frame in {folder} has a known payload or passes its CRC; check their sign")
+        self._validation = [
+            Group(group.code, *(values[start : start + self._eval_batch] for values in group[1:]))
+            for group in _by_code(held_blocks[: self.eval_blocks])
+            for start in range(0, len(group.llr), self._eval_batch)
+        ]
+        self.codes = list(dict.fromkeys(block.code for block in (*self._training, *held_blocks)))
+
+    @property
+    def training_frames(self) -> list[recordings.Frame]:
+        return self._frames[0]
+
+    @property
+    def held_out_frames(self) -> list[recordings.Frame]:
+        return self._frames[1]
+
+    @property
+    def labels(self) -> list[str]:
+        return ["held out"] if self._validation else []
+
+    def describe(self) -> dict[str, Any]:
+        count = len({frame.recording for frame in self.training_frames})
+        summary = f"{len(self._training):,} labelled code blocks from {count:,} recordings"
+        return {"summary": summary, "batch_size": self.batch_size, "seed": self.seed}
+
+    def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
+        picks = torch.randint(len(self._training), (self.batch_size,), generator=generator, device=generator.device)
+        batch = []
+        for code, *values in _by_code(self._training[i] for i in picks.tolist()):
+            bits, llr, ebn0_db = (each.to(generator.device) for each in values)
+            flips = code.random_bits(len(bits), generator)
+            batch.append(Group(code, (bits - flips).abs(), llr * (1 - 2 * code.encode(flips)), ebn0_db))
+        return batch
+
+    def _fixed_batches(self) -> int:
+        return len(self._validation)
+
+    def _fixed_batch(self, purpose: Purpose, number: int, shift_db: float = 0.0) -> Batch:
+        return self._validation[number : number + 1]
+
+
+def _labelled(frames: Iterable[recordings.Frame], decoder: Any) -> Iterable[Group]:
+    for frame in frames:
+        try:
+            ok, payload = frame.decode(decoder)  # It also checks the frame's length and settings.
+        except ValueError as error:
+            raise ValueError(f"{frame.name}: {error}") from None
+        if ok or frame.payload is not None:
+            yield from labelled_blocks(frame, frame.payload or payload)
+
+
+def _by_code(blocks: Iterable[Group]) -> Batch:
+    alike: dict[Code, list[Any]] = defaultdict(list)
+    for block in blocks:
+        alike[block.code].append(block[1:])
+    return [Group(code, *map(torch.cat, zip(*members, strict=True))) for code, members in alike.items()]

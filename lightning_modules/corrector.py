@@ -1,0 +1,64 @@
+"""Training the adaptive decoders."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from datamodules import Batch, Group
+from lightning_modules.decoder import DecoderModule
+from zoo.decoders.base import Request
+from zoo.hub.loading import load_spec
+from zoo.inputs import as_float, saturate
+from zoo.models import Adaptive
+from zoo.models.adaptive.corrector import Reading
+
+
+class CorrectorModule(DecoderModule):
+    """Train an adaptive model's network with cross-entropy on the coded bits, which needs no decoder.
+
+    If the model has ``feedback``, its second correction of the doubtful blocks is trained alike.
+
+    Args:
+        end_to_end: The weight of a further cross-entropy on the message bits, through the trellis decoder.
+        network_from: An adaptive model, of either family, to copy the network from. Its history becomes this model's.
+    """
+
+    decoder: Adaptive
+
+    def __init__(self, *, end_to_end: float = 0.0, network_from: str | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if not isinstance(self.decoder, Adaptive) or self._teachers:
+            raise ValueError("CorrectorModule trains adaptive models, and takes no teacher")
+        self.end_to_end = self.settings["end_to_end"] = as_float(end_to_end, "end_to_end")
+        if network_from is not None:
+            source = load_spec(network_from)
+            if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:
+                raise ValueError(f"network_from must be an adaptive model of the same width, got {network_from}")
+            self.decoder.load_state_dict(source.state_dict())
+            self._earlier_history = source.history
+
+    def loss(self, batch: Batch, number: int) -> Tensor:
+        total = sum(group.llr.numel() for group in batch)
+        return torch.stack([self._group_loss(group) * group.llr.numel() / total for group in batch]).sum()
+
+    def _group_loss(self, group: Group) -> Tensor:
+        model, (code, bits, llr, _) = self.decoder, group
+        reading, sent = model.corrector.read(saturate(llr), code), code.encode(bits)
+        corrected = model.corrector.correct(reading)
+        loss = _cross_entropy(corrected, sent)
+        if not model.feedback and not self.end_to_end:
+            return loss
+        logits = model._trellis()(corrected if self.end_to_end else corrected.detach(), code)
+        loss = loss + self.end_to_end * _cross_entropy(logits, bits)
+        if model.feedback:
+            blocks, beliefs = model.beliefs(corrected, code, logits, Request())
+            if len(blocks):
+                again = model.corrector.correct(Reading(*(part[blocks] for part in reading)), beliefs)
+                loss = loss + _cross_entropy(again, sent[blocks]) * len(blocks) / len(bits)
+        return loss
+
+
+def _cross_entropy(logits: Tensor, bits: Tensor) -> Tensor:
+    return binary_cross_entropy_with_logits(logits.clamp(-100, 100), bits)

@@ -1,0 +1,92 @@
+"""NumPy's and MATLAB's files. Nothing is unpickled."""
+
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from zoo.extras import require
+from zoo.recordings.content import FIELDS, Content, as_vector, check_size, pick_variable
+
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+
+
+def read_npy(path: Path) -> Content:
+    with path.open("rb") as file:
+        return Content(_array(file), {})
+
+
+def read_npz(path: Path, variable: str | None) -> Content:
+    with zipfile.ZipFile(path) as archive:
+        members = {name.removesuffix(".npy"): name for name in archive.namelist() if name.endswith(".npy")}
+        shapes = {name: _header(archive.open(member))[0] for name, member in members.items()}
+        chosen = pick_variable(shapes, variable)
+        fields = {name: _array(archive.open(member)) for name, member in members.items() if name in FIELDS}
+        return Content(_array(archive.open(members[chosen])), fields)
+
+
+def read_mat(path: Path, variable: str | None) -> Content:
+    with path.open("rb") as file:
+        start = file.read(520)
+    is_hdf5 = b"\x89HDF\r\n\x1a\n" in (start[:8], start[512:])
+    values = _hdf5_variables(path, variable) if is_hdf5 else _version_5_variables(path, variable)
+    return Content(as_vector(values.pop("")), values)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    major, _ = np.lib.format.read_magic(file)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _array(file: IO[bytes]) -> np.ndarray:
+    shape, dtype = _header(file)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled Python objects, which are never loaded; save plain arrays")
+    check_size(shape, dtype.itemsize)
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _wanted(listed: dict[str, tuple[tuple[int, ...], str]], variable: str | None) -> dict[str, str]:
+    """Map the fields to their variables, and the empty name to that of the LLRs."""
+    shapes = {name: shape for name, (shape, kind) in listed.items() if kind.startswith(_MATLAB_NUMBERS)}
+    if not shapes:
+        kinds = ", ".join(f"{name} ({kind})" for name, (_, kind) in listed.items()) or "nothing"
+        raise ValueError(f"it holds {kinds}; save the LLRs as a numeric variable of their own")
+    plain = {name: name for name in FIELDS if name in shapes or listed.get(name, ((), ""))[1] in ("char", "logical")}
+    wanted = plain | {"": pick_variable(shapes, variable)}
+    for name in wanted.values():
+        check_size(listed[name][0])
+    return wanted
+
+
+def _version_5_variables(path: Path, variable: str | None) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat  # SciPy is slow to import.
+
+    wanted = _wanted({name: (shape, kind) for name, shape, kind in whosmat(path, chars_as_strings=False)}, variable)
+    found = loadmat(path, variable_names=list(wanted.values()))
+    return {key: found[name] for key, name in wanted.items()}
+
+
+def _hdf5_variables(path: Path, variable: str | None) -> dict[str, Any]:
+    h5py = require("h5py", "matlab")
+
+    def kind(item: Any) -> str:
+        if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
+            return "struct"
+        found = item.attrs.get("MATLAB_class", "double")
+        return found.decode() if isinstance(found, bytes) else str(found)
+
+    def value(item: Any) -> Any:
+        if item.attrs.get("MATLAB_empty"):
+            return np.zeros(0)
+        if item.dtype.names:
+            return item["real"] + 1j * item["imag"]
+        return "".join(map(chr, item[()].ravel())) if kind(item) == "char" else np.asarray(item[()]).T
+
+    with h5py.File(path, "r") as file:
+        own = [name for name in file if name[0] != "#" and isinstance(file.get(name, getlink=True), h5py.HardLink)]
+        wanted = _wanted({name: (getattr(file[name], "shape", ()), kind(file[name])) for name in own}, variable)
+        return {key: value(file[name]) for key, name in wanted.items()}

@@ -1,0 +1,32 @@
+"""Decoders compared on recorded frames."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from zoo.evaluation.contenders import Decoders, contenders
+from zoo.recordings.frame import Frame
+
+
+class Score(NamedTuple):
+    """Counts of frames: all, those that pass their CRCs, and those that pass with a payload known to be wrong."""
+
+    frames: int
+    passed: int
+    wrong: int
+
+
+def score(decoders: Decoders, frames: Sequence[Frame]) -> dict[str, Score]:
+    """Count each decoder's passes. The decoders are given and labelled as for ``zoo.evaluate``."""
+    scores = {}
+    for label, (decoder, entry) in contenders(decoders).items():
+        if entry.offset_db:
+            raise ValueError(f"the noise of a recording is fixed, so {label} cannot have an offset")
+        passed = wrong = 0
+        for frame in frames:
+            try:
+                ok, payload = frame.decode(decoder)
+            except ValueError as error:
+                raise ValueError(f"{frame.name}: {error}") from None
+            passed, wrong = passed + ok, wrong + (ok and frame.payload not in (None, payload))
+        scores[label] = Score(len(frames), passed, wrong)
+    return scores
