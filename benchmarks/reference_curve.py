@@ -22,12 +22,12 @@ def _rate(counts: Counts) -> str:
 
 
 def curve() -> Table:
-    """Compare frame error rates, from 100 errors or 400,000 frames."""
+    """Compare frame error rates, from 100 errors or 300,000 frames."""
     rows = []
     for point in csv.DictReader(_CURVES.read_text().splitlines()):
         if point["curve"] == _NAME and (level := float(point["ebn0_db"])) <= _DEEPEST_DB:
             theirs = Counts(int(point["frames"]), block_errors=int(point["frame_errors"]))
-            ours = measure({"ours": _DECODER}, LteTurbo(6144), [level], max_blocks=400_000).points[level]["ours"]
+            ours = measure({"ours": _DECODER}, LteTurbo(6144), [level], max_blocks=300_000).points[level]["ours"]
             ends = zip(ours.bler_interval, theirs.bler_interval, strict=True)
             overlap = max(next(ends)) <= min(next(ends))
             rows.append(

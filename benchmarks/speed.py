@@ -1,6 +1,7 @@
 """Our decoders beside other libraries', in one run on one core: python -m benchmarks.speed"""
 
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,9 +21,9 @@ _TURBO = ("max-log-map:precision=int16", "max-log-map", "tinyturbo-lte-6:precisi
 _VITERBI = ("viterbi:precision=int16", "viterbi")
 # The Eb/N0, our decoders, the peer that they are held against, and the blocks that it and Sionna are given.
 CASES: dict[Code, tuple[Any, ...]] = {
-    LteTurbo(6144): (0.9, _TURBO, peers.itpp, 16, 16),
+    LteTurbo(6144): (0.9, _TURBO, peers.itpp, 16, 64),
     LteTurbo(120): (0.9, _TURBO, peers.itpp, 512, 1024),
-    Wifi(12_000): (2.5, _VITERBI, peers.volk, 128, 16),
+    Wifi(12_000): (2.5, _VITERBI, peers.volk, 128, 32),
     Wifi(120): (2.5, _VITERBI, peers.volk, 4096, 256),
 }
 
@@ -40,10 +41,12 @@ def rows(code: Code) -> list[list[str]]:
     runs |= {spec: (partial(load_spec(spec), llr, code), partial(load_spec(spec), llr[0], code)) for spec in ours}
     found, rates = [], {}
     for name, (batch, single) in runs.items():
+        began = time.perf_counter()
         decided = batch() > 0
+        seconds = time.perf_counter() - began if name == "sionna" else least_seconds(batch, 1.0)  # That takes long.
         # IT++ sets itself up in each call, so a single frame is taken to cost it what a frame of a batch does.
         alone = None if single is None or name == "itpp" else code.k / least_seconds(single, 0.5)
-        rates[name] = rate = decided.numel() / least_seconds(batch, 1.0)
+        rates[name] = rate = decided.numel() / seconds
         base = rates.get(peer.__name__)
         cells = [
             cell

@@ -1,4 +1,5 @@
 # The only stage: from SCAN with a fixed factor of 0.7, with cross-entropy after all six iterations.
+# At this learning rate a run five times as long ends worse, because the weights wander.
 seed_everything: 0
 model:
   class_path: lightning_modules.WeightedScanModule
@@ -15,12 +16,12 @@ data:
     codes:
       - TurboPolar:k=64,rate=1/3
       - TurboPolar:k=128,rate=1/3
-    ebn0_db: 2.8
-    offsets_db: [0.0, -0.2]
-    batch_size: 12288
-    shares: [5, 1]
+    ebn0_db: 2.7
+    offsets_db: [0.0, -0.1]
+    batch_size: 9216
+    shares: [2, 1]
     eval_blocks: 8192
     seed: 1
 trainer:
-  max_steps: 1600
-  val_check_interval: 400
+  max_steps: 300
+  val_check_interval: 300

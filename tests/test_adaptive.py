@@ -51,8 +51,8 @@ def test_only_doubtful_blocks_are_decoded_again():
 @pytest.mark.parametrize(
     ("spec", "folder", "least"),
     [
-        ("adaptive-turbo-lte:feedback=false", "lte_noisy", LTE),
-        ("adaptive-conv-wifi", "wifi_noisy", WIFI),
+        ("adaptive-turbo-lte:feedback=false", "lte_noisy", 60),
+        ("adaptive-conv-wifi", "wifi_noisy", 156),
         ("adaptive-conv-wifi", "wifi", 181),
     ],
 )
@@ -67,7 +67,7 @@ def test_every_link_flips_about_as_many_signs_as_awgn(channel):
     def flips(channel):
         links = [Link(channel, spread_db=(0, 0), interleaved=0.5)]
         (group,) = MixedDataModule(links, 8, 0, 0, codes=["Wifi:k=200"], ebn0_db=2.0).train_batch(0)
-        return ((group.llr > 0) != group.code.encode(group.bits)).float().mean()
+        return ((group.llr > 0) != group.code.encode(group.bits)).float().mean().item()
 
     assert flips(channel) == pytest.approx(flips("Awgn"), rel=0.1)
 

@@ -213,7 +213,8 @@ def test_a_crc_stops_it_or_is_refused(case):
             case.decoder.decode(llr, case.code, crc=CRC24A)
         return
     assert case.decoder.decode(llr, case.code, crc=CRC24A).iterations.tolist() == [1] * 24
-    assert case.decoder.decode(8 * case.signs, case.code, crc=CRC24A).iterations.min() == case.decoder.iterations
+    most = case.decoder.iterations * (2 if case.decoder.config.get("feedback") else 1)
+    assert case.decoder.decode(8 * case.signs, case.code, crc=CRC24A).iterations.min() == most
 
 
 def test_coded_extrinsics_are_given_or_refused(case):

@@ -21,7 +21,7 @@ CASES = [
     ("tinyturbo-lte", LteTurbo(40)),
     ("cne-turbo-lte", LteTurbo(40)),
     ("cne-conv-wifi", Wifi(20)),
-    ("adaptive-conv-wifi", Wifi(20)),
+    ("adaptive-conv-wifi:feedback=true", Wifi(20)),
     ("sc", Polar(8, 16, systematic=False)),
     ("scan:iterations=2", Polar(8, 16)),
     ("turbo-polar-nn:iterations=2,stop=correlation", TurboPolar(8)),

@@ -22,6 +22,19 @@ from zoo.evaluation import Result
 from zoo.evaluation.charts import rate_charts
 
 _NORMALISED, _BLER = "log-map:normalize=true", 1e-2
+# For the turbo model, and for the other.
+_FEEDBACK = {
+    True: "A block that is still in doubt is corrected and decoded a second time, with the decoder's beliefs, which "
+    "makes 12 iterations for that block. `feedback=False` leaves that out.",
+    False: "Its `feedback` is off, because on weighted LLRs it cost more frames than it saved.",
+}
+_TRAINING = {
+    True: "The network learns by cross-entropy on the coded bits, and in the last stage also on the message bits, "
+    "through the decoder.",
+    False: "It starts from the network of `adaptive-turbo-lte`, whose stages are the first two above, and learns by "
+    "cross-entropy on the coded bits. An earlier mix, with fewer weighted links, passed 149 of the noisy recordings "
+    "below. The mix was then changed and chosen on simulated links, so those recordings have been looked at twice.",
+}
 
 
 class Family(NamedTuple):
@@ -53,6 +66,10 @@ WIFI = Family(
 )
 
 
+def _blind(family: Family) -> dict[str, str]:
+    return {"without feedback": f"{family.name}:feedback=false"} if family is TURBO else {}
+
+
 def against_the_truth(family: Family) -> dict[str, Any]:
     columns = ["K", "Channel", "Eb/N0 (dB)", "This model", "True LLRs", "True LLRs, 0.1 dB less", "Best clip"]
     table, results, blocks, within, ahead = [columns], [], 10_000, 0, 0
@@ -77,6 +94,8 @@ def against_the_truth(family: Family) -> dict[str, Any]:
         f"The model is within 0.1 dB of the true LLRs in **{within} of {len(table) - 1}** cases. It is ahead of the "
         f"best clip, or within two standard errors of it, in **{ahead}**."
     )
+    if family is TURBO:
+        text += " It can be ahead of the true LLRs only because a doubtful block gets a second try."
     return {"text": text, "table": table, "results": results}
 
 
@@ -92,7 +111,7 @@ def _around(label: str, spec: str, code: Code, channel: str) -> tuple[Result, fl
 
 def mimo(family: Family) -> dict[str, Any]:
     code, cases = family.codes[0], {"this model": (family.name, MIMO)}
-    cases |= {"without feedback": (f"{family.name}:feedback=false", MIMO), "normalised log-map": (_NORMALISED, MIMO)}
+    cases |= {label: (spec, MIMO) for label, spec in (*_blind(family).items(), ("normalised log-map", _NORMALISED))}
     clips = with_clips(family.clipped)
     tried = block_errors(fixed(clips, code, level_for(clips["clip 2"], code, MIMO, _BLER, 2000, 2.0), MIMO, 20_000))
     best = min(tried, key=tried.__getitem__)
@@ -127,9 +146,7 @@ def make_card(family: Family) -> CardBuilder:
         f"one's neighbours, the whole block and the puncturing mask, and {trellis} follow{'s' * (not is_turbo)}. It is "
         "told neither the channel nor the scale.",
         limits="It takes any size and rate, with the LLRs in the order in which they were sent. It keeps their signs, "
-        "so it cannot undo a phase error. A block that is still in doubt is corrected and decoded a second time, with "
-        f"the decoder's beliefs{', which makes 12 iterations for that block' * is_turbo}; `feedback=False` leaves that "
-        "out. On AWGN it only costs time.",
+        f"so it cannot undo a phase error. On true LLRs it gains nothing, and may lose a little. {_FEEDBACK[is_turbo]}",
         usage=f"""
 import zoo
 
@@ -138,21 +155,18 @@ bits = code.random_bits(100)
 llr = zoo.channels.Bursty().send(code, bits, ebn0_db=4.0)
 assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.005
 """,
-        training="The network learns by cross-entropy on the coded bits, and in the last stage also on the message "
-        "bits, through the decoder. Its config lists the links: AWGN, bursts, Student-t noise, QAM, fading and MIMO, "
-        "weighted or not, sometimes quantised, saturated or erased. The MIMO link is among them. No recording is."
-        + " It starts from the network of `adaptive-turbo-lte`, whose stages are the first two above."
-        * (not is_turbo),
+        training=f"{_TRAINING[is_turbo]} Its config lists the links: AWGN, bursts, Student-t noise, QAM, fading and "
+        "MIMO, weighted or not, sometimes quantised, saturated or erased. That includes the MIMO link below.",
     )
-    plain = {name: name, "without feedback": f"{name}:feedback=false"}
+    plain = {name: name} | _blind(family)
     classical = {"log-map, normalised": _NORMALISED} if is_turbo else {"viterbi": "viterbi"}
     on_recordings = recordings.lte_section if is_turbo else recordings.wifi_section
-    specs = [name, f"{name}:feedback=false", family.cne, *family.others]
+    specs = [*plain.values(), family.cne, *family.others]
     card.section("truth", "Against a decoder that knows the noise")(partial(against_the_truth, family))
     card.section("mimo", "Unweighted MIMO demapping")(partial(mimo, family))
     card.section("recordings", "Recorded frames")(partial(on_recordings, plain | classical))
     card.section("everywhere", TITLE)(partial(everywhere, family.codes[0], specs, family.clipped))
-    card.section("speed", "Speed at 1 dB, where most blocks are in doubt")(
+    card.section("speed", "Speed at 1 dB, where many blocks are in doubt" if is_turbo else "Speed")(
         partial(speed, plain | {family.cne: family.cne} | classical, family.codes)
     )
     return card

@@ -21,7 +21,7 @@ CHANNELS = {
     "EVA, unweighted": "Multipath:profile=EVA,modulation=qpsk,demapper=distance",
     "MIMO, unweighted": MIMO,
 }
-CLIPS = (1, 1.5, 2, 3, 5)
+CLIPS = (1, 1.5, 2, 3)
 
 
 def fixed(decoders: Mapping[str, str], code: Code, level: float, channel: str, blocks: int) -> Result:

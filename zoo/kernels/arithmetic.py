@@ -12,8 +12,8 @@ import numpy as np
 from zoo.inputs import CERTAIN
 from zoo.kernels.bcjr import IMPOSSIBLE
 from zoo.kernels.elementary import wide_exp, wide_log_ratio
-from zoo.kernels.survey import Survey
-from zoo.kernels.values import Value, clamp, maximum, minimum, multiply_add, polynomial, select, tree
+from zoo.kernels.survey import Survey, survey
+from zoo.kernels.values import Memory, Value, clamp, maximum, minimum, multiply_add, polynomial, select, tree
 from zoo.kernels.vector import CORRECTION_DIVISOR, CORRECTION_END
 
 
@@ -32,6 +32,14 @@ class Float32:
     possible: ClassVar[float] = 0
     impossible: ClassVar[float] = IMPOSSIBLE
     normalize_every: ClassVar[int] = 1
+
+    def survey(self, llr: Memory, count: Value) -> Survey:
+        """Find out what this arithmetic needs to know of a block."""
+        return survey(llr, count, mean=False)
+
+    def gain(self, block: Survey) -> Value:
+        """Return the factor by which a block's LLRs are held."""
+        return block.largest.like(1)
 
     def spoils(self, block: Survey) -> Value | None:
         """Say whether a block must be left to this base class, or return None if none ever must."""
@@ -98,6 +106,9 @@ class QuickFloat32(Float32):
 
     normalize_every: ClassVar[int] = 4
 
+    def survey(self, llr: Memory, count: Value) -> Survey:
+        return survey(llr, count, mean=True)
+
     def spoils(self, block: Survey) -> Value | None:
         return block.largest > 256 * block.typical
 
@@ -128,6 +139,12 @@ class Int16(QuickFloat32):
     dtype: ClassVar[Any] = np.int16
     metric_dtype: ClassVar[Any] = np.int16
     impossible: ClassVar[float] = -24000
+
+    def survey(self, llr: Memory, count: Value) -> Survey:
+        return survey(llr, count, mean=True, robust=True)
+
+    def gain(self, block: Survey) -> Value:
+        return block.typical.like(self.TYPICAL) / block.typical
 
     def spoils(self, block: Survey) -> None:
         return None

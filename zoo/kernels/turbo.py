@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.kernels.arithmetic import Float32, Int16, QuickFloat32
+from zoo.kernels.arithmetic import Float32, Int16
 from zoo.kernels.constituents import Bcjr, ProgramPass
 from zoo.kernels.emit import Cell, allocate, compiled, loop, repeat, when
 from zoo.kernels.rules import Half, RuleName, Stopping, row_passes, rule_for, settled_lanes
-from zoo.kernels.survey import survey
 from zoo.kernels.tiles import has, read_columns, write_rows
 from zoo.kernels.values import INDEX, Memory, Value, as_value, minimum, permute, select
 
@@ -151,14 +150,11 @@ class _Group:
 
     def admit(self, lane: Value, block: Value) -> Value:
         """Give a block a lane, and say whether it may keep it."""
-        quantized = isinstance(self.arithmetic, Int16)
-        found = survey(
-            self.job.llr.row(block), self.job.llr.shape[1], isinstance(self.arithmetic, QuickFloat32), quantized
-        )
+        found = self.arithmetic.survey(self.job.llr.row(block), self.job.llr.shape[1])
         self.ordinary.value &= found.is_ordinary() | ~self.job.guarded
         self.members[lane] = block
-        if quantized:
-            gain = self.gains.view()[lane] = found.typical.like(Int16.TYPICAL) / found.typical
+        if isinstance(self.arithmetic, Int16):
+            gain = self.gains.view()[lane] = self.arithmetic.gain(found)
             self.clipped[lane] = (found.largest * gain > Int16.CHANNEL_LIMIT).to(INDEX)
         if (spoilt := self.arithmetic.spoils(found)) is not None:
             with when(spoilt):

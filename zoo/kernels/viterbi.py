@@ -15,7 +15,6 @@ import numpy as np
 
 from zoo.kernels.arithmetic import Float32, Int16
 from zoo.kernels.emit import Cell, allocate, compiled, loop, when
-from zoo.kernels.survey import survey
 from zoo.kernels.tiles import read_columns, write_rows
 from zoo.kernels.values import INDEX, Memory, Value, as_value, join, maximum, minimum, select, shuffle, tree
 
@@ -39,19 +38,15 @@ def viterbi_frames(settings: Settings, llr: Memory, logits: Memory, index: Memor
     trellis, arithmetic, n = settings.trellis, settings.arithmetic, llr.shape[1]
     steps = logits.shape[1] + trellis.memory * settings.terminated
     length, ordinary = steps * len(trellis.generators), Cell(steps > 0)
-    mother, held, decisions = (
-        allocate(length, arithmetic.dtype),
-        allocate(n, arithmetic.dtype),
-        allocate(steps, np.int64),
-    )
-    final = allocate(1, arithmetic.dtype, trellis.states)
+    mother, held = allocate(length, arithmetic.dtype), allocate(n, arithmetic.dtype)
+    decisions, final = allocate(steps, np.int64), allocate(1, arithmetic.dtype, trellis.states)
     for i in loop(length):
         mother[i] = 0
     for block in loop(llr.shape[0]):
-        found = survey(llr.row(block), n, *[isinstance(arithmetic, Int16)] * 2)
+        found = arithmetic.survey(llr.row(block), n)
         ordinary.value &= found.is_ordinary() | ~guarded
         with when(ordinary.value):
-            gain, whole = found.typical.like(Int16.TYPICAL) / found.typical, n.equals(length)
+            gain, whole = arithmetic.gain(found), n.equals(length)
             for target, condition in ((mother, whole), (held, ~whole)):
                 for i in loop(select(condition, n, 0)):
                     target[i] = arithmetic.hold(llr.row(block)[i], gain)
@@ -164,9 +159,9 @@ def viterbi_batch(settings: Settings, llr: Memory, logits: Memory, index: Memory
     for first in loop(0, blocks, lanes):
         for lane in loop(lanes):
             members[lane] = minimum(first + lane, blocks - 1)
-            found = survey(llr.row(members[lane]), n, *[isinstance(arithmetic, Int16)] * 2)
+            found = arithmetic.survey(llr.row(members[lane]), n)
             ordinary.value &= found.is_ordinary() | ~guarded
-            gains.view()[lane] = found.typical.like(Int16.TYPICAL) / found.typical
+            gains.view()[lane] = arithmetic.gain(found)
             sizes.view()[lane] = (found.largest > 0).to(np.float32)
         with when(ordinary.value):
             read_columns(llr, members, lanes, take, signs)
