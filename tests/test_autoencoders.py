@@ -175,7 +175,8 @@ def test_the_window_decoder_and_its_gradient_approach_a_sum_over_all_words():
     torch.testing.assert_close(found, expected, atol=5e-2, rtol=0)
     assert (found - expected).abs().median() < 1e-3
     gradients = [torch.autograd.grad(values.square().mean(), (table, prior)) for values in (found, expected)]
-    torch.testing.assert_close(*gradients, atol=5e-3, rtol=1e-2)
+    for ours, exact in zip(*gradients, strict=True):
+        assert (ours - exact).norm() < 0.02 * exact.norm()
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_any_turbo_code_is_two_recursive_codes_and_decodes(code):
 def test_fresh_weights_are_max_log_map():
     code = LteTurbo(40, "1/2")
     llr = transmit(code, 20, 1.0)[1]
-    assert torch.equal(TinyTurbo()(llr, code), zoo.load("max-log-map", iterations=3)(llr, code))
+    assert torch.equal(TinyTurbo().requires_grad_(False)(llr, code), zoo.load("max-log-map", iterations=3)(llr, code))
 
 
 @pytest.mark.parametrize("positions", [None, 40])

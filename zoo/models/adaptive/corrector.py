@@ -47,8 +47,9 @@ class Corrector(nn.Module):
 
     def macs_per_value(self) -> int:
         """Count the multiply-accumulates of a first reading."""
-        each_run = [self.gather, self.spread, *(part for stage in self.stages for part in (stage.nearby, stage.mix))]
-        return sum(part.weight.numel() for part in each_run) // _RUN + (_FEATURES + 2) * _OWN_WIDTH  # type: ignore[union-attr, operator]
+        parts = [self.gather, self.spread, *(part for stage in self.stages.children() for part in stage.children())]
+        each_run = [part.weight.numel() for part in parts if isinstance(part, nn.Linear | nn.Conv2d)]
+        return sum(each_run) // _RUN + (_FEATURES + 2) * _OWN_WIDTH
 
     def read(self, llr: Tensor, code: Code) -> Reading:
         """Look at ``[blocks, n]`` values, at any scale, in the order in which they were sent."""
