@@ -78,6 +78,11 @@ def as_bits(values: ArrayLike, length: int | None, name: str = "bits", owner: ob
     return bits.to(torch.uint8)
 
 
+def as_array(values: Tensor) -> np.ndarray:
+    """Return a tensor as a kernel takes it: contiguous, on the CPU, and without its gradient."""
+    return values.contiguous().numpy(force=True)
+
+
 def saturate(llr: Tensor) -> Tensor:
     """Return float32 LLRs in which ``CERTAIN`` replaces anything larger."""
     return llr.clamp(-CERTAIN, CERTAIN).float()

@@ -161,3 +161,18 @@ class CardBuilder:
             report.save(folder)
             write_card(decoder, folder)
             print(f"{self.name}: {title}", flush=True)
+
+
+def family_card(
+    script: str, tags: list[str], code: str, name: str, summary: str, limits: str, training: str
+) -> CardBuilder:
+    """Return the card of one of a script's models, whose usage example decodes ``zoo.codes.<code>`` on AWGN."""
+    usage = f"""
+import zoo
+
+code = zoo.codes.{code}
+bits = code.random_bits(100)
+llr = zoo.channels.Awgn().send(code, bits, ebn0_db=4.0)
+assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.02
+"""
+    return CardBuilder(name, f"{script} {name}", tags, summary=summary, limits=limits, usage=usage, training=training)

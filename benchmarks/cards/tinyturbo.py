@@ -9,7 +9,7 @@ import torch
 import zoo
 from benchmarks.cards.builder import (
     SEED,
-    CardBuilder,
+    family_card,
     gain_db,
     main_of,
     measure,
@@ -48,19 +48,7 @@ _ANY_CODE = (
 )
 
 
-def _card(name: str, summary: str, limits: str, training: str) -> CardBuilder:
-    usage = f"""
-import zoo
-
-code = zoo.codes.LteTurbo(40)
-bits = code.random_bits(100)
-llr = zoo.channels.Awgn().send(code, bits, ebn0_db=4.0)
-assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.02
-"""
-    about = {"summary": summary, "limits": limits, "usage": usage, "training": training}
-    return CardBuilder(name, f"tinyturbo {name}", ["lte", "turbo-code"], **about)
-
-
+_card = partial(family_card, "tinyturbo", ["lte", "turbo-code"], "LteTurbo(40)")
 ours = _card(
     OURS,
     f"Max-log-MAP turbo decoding with 18 learned weights. It is TinyTurbo, of {_SOURCE}: in each half-iteration, three "

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 import zoo
-from benchmarks.cards.builder import CardBuilder, main_of, measure, needed, speed, tally, verdict
+from benchmarks.cards.builder import family_card, main_of, measure, needed, speed, tally, verdict
 from benchmarks.cards.everywhere import TITLE, everywhere
 from zoo.codes import Polar, TurboPolar
 from zoo.decoders.looping import LoopDecoder
@@ -35,19 +35,7 @@ _NEURON_LIMITS = (
 )
 
 
-def _card(name: str, summary: str, limits: str, training: str) -> CardBuilder:
-    usage = f"""
-import zoo
-
-code = zoo.codes.TurboPolar(64, rate="1/3")
-bits = code.random_bits(100)
-llr = zoo.channels.Awgn().send(code, bits, ebn0_db=4.0)
-assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.02
-"""
-    about = {"summary": summary, "limits": limits, "usage": usage, "training": training}
-    return CardBuilder(name, f"turbo_polar {name}", ["polar-code", "turbo-code"], **about)
-
-
+_card = partial(family_card, "turbo_polar", ["polar-code", "turbo-code"], 'TurboPolar(64, rate="1/3")')
 neuron = _card(
     NN,
     f"A turbo polar decoder whose extrinsic values are scaled by one neuron. It follows {_SOURCE}, with SCAN as the "

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from zoo.inputs import as_array
 from zoo.kernels.vector import LANES
 from zoo.kernels.window import window_bcjr, window_bcjr_gradient
 
@@ -78,17 +79,13 @@ def branch_probabilities(weights: Tensor, prior: Tensor, classes: int) -> Tensor
     return found.permute(0, 3, 1, 2).flatten(0, 1)[: len(prior)]
 
 
-def _array(values: Tensor) -> Any:
-    return values.detach().cpu().contiguous().numpy()
-
-
 class _WindowPass(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, weights: Tensor, prior: Tensor, classes: int) -> Tensor:
         ctx.save_for_backward(weights, prior)
-        return torch.from_numpy(window_bcjr(_array(weights), _array(prior), _LEAD, classes)).to(weights.device)
+        return torch.from_numpy(window_bcjr(as_array(weights), as_array(prior), _LEAD, classes)).to(weights.device)
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        gradients = window_bcjr_gradient(*map(_array, ctx.saved_tensors), _LEAD, _array(upstream))
+        gradients = window_bcjr_gradient(*map(as_array, ctx.saved_tensors), _LEAD, as_array(upstream))
         return *(torch.from_numpy(gradient).to(upstream.device) for gradient in gradients), None

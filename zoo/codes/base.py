@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.inputs import ArrayLike, as_bits, rows, saturate
+from zoo.inputs import ArrayLike, as_array, as_bits, rows, saturate
 from zoo.kernels.registers import pack_blocks, unpack_blocks
 from zoo.seeding import device_of
 from zoo.value import Value
@@ -59,7 +59,7 @@ class Code(Value):
             raise ValueError(f"the first {self.fillers} bits are fillers for {self} and must be 0")
         flat = rows(message)
         if flat.is_cpu or self.k * self.n > _LARGEST_MATRIX:
-            sent = torch.from_numpy(self._encode_array(flat.cpu().contiguous().numpy())).to(flat.device)
+            sent = torch.from_numpy(self._encode_array(as_array(flat))).to(flat.device)
         else:
             with torch.autocast(flat.device.type, enabled=False):
                 sent = flat.float() @ _generator_matrix(self, flat.device) % 2
@@ -92,7 +92,7 @@ class Code(Value):
         sent = np.empty((len(bits), self.n), np.float32)
         if len(bits):
             mother = self._encode_mother(torch.from_numpy(pack_blocks(bits)))
-            unpack_blocks(mother.contiguous().numpy(), self._index, sent)
+            unpack_blocks(as_array(mother), self._index, sent)
         return sent
 
     def _encode_mother(self, bits: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from zoo.inputs import ArrayLike, as_bits, as_int, rows
+from zoo.inputs import ArrayLike, as_array, as_bits, as_int, rows
 from zoo.kernels.registers import crc_remainders
 
 
@@ -40,7 +40,7 @@ class Crc:
         return self._remainder(as_bits(bits, None)) == 0
 
     def _remainder(self, bits: Tensor) -> Tensor:
-        remainders = crc_remainders(rows(bits).cpu().contiguous().numpy(), self.polynomial, self.width)
+        remainders = crc_remainders(as_array(rows(bits)), self.polynomial, self.width)
         return torch.from_numpy(remainders).to(bits.device).reshape(bits.shape[:-1])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.inputs import as_array
 from zoo.kernels.registers import encode_trellis
 
 _MAX_MEMORY, _MAX_OUTPUTS = 12, 6
@@ -66,9 +67,7 @@ class Trellis:
     def encode(self, bits: Tensor, terminated: bool = True) -> Tensor:
         """Map ``[blocks, k]`` bits or words to ``[blocks, steps, columns]``, with a tail if terminated."""
         tail = self.memory if terminated else 0
-        labels = encode_trellis(
-            bits.cpu().contiguous().numpy(), np.array(self.generators), self.feedback, self.memory, tail
-        )
+        labels = encode_trellis(as_array(bits), np.array(self.generators), self.feedback, self.memory, tail)
         return torch.from_numpy(labels).mT.to(bits.device)
 
 

@@ -13,7 +13,7 @@ from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.codes.turbo import ParallelCode
 from zoo.decoders.base import Decoded, Request
 from zoo.decoders.layout import count_windows, make_layout
-from zoo.inputs import as_choice, saturate
+from zoo.inputs import as_array, as_choice, saturate
 from zoo.kernels.arithmetic import Float32, Int16, Probabilities, QuickFloat32
 from zoo.kernels.emit import vector_bytes
 from zoo.kernels.rules import SIGN_RULES, RuleName, Stopping
@@ -126,11 +126,6 @@ def run_fused(
         np.maximum(used, 0, out=used)
         outcome = decode(arithmetic_for("float32", recipe.arithmetic.exact, quick=False))
     return None if outcome else Decoded(torch.from_numpy(logits), torch.from_numpy(used))
-
-
-def as_array(values: Tensor) -> np.ndarray:
-    """Return a tensor as a kernel takes it."""
-    return values.contiguous().numpy(force=True)
 
 
 @lru_cache(maxsize=64)

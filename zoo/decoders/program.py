@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from zoo.inputs import CERTAIN, saturate
+from zoo.inputs import CERTAIN, as_array, saturate
 from zoo.kernels.program import CHECK, SUM, program_gradient, run_program
 
 
@@ -78,10 +78,6 @@ class Writer:
         return Program(rows[:, :5].copy(), rows[:, 5:].copy(), np.array(outputs, np.int64), self._used)
 
 
-def _array(values: Tensor) -> np.ndarray:
-    return values.detach().contiguous().numpy()
-
-
 class _Compiled(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, llr: Tensor, weights: Tensor, program: Program) -> Tensor:
@@ -93,9 +89,9 @@ class _Compiled(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         llr, weights = ctx.saved_tensors
-        gradients = program_gradient(*_arguments(llr, weights, ctx.program), _array(upstream))
+        gradients = program_gradient(*_arguments(llr, weights, ctx.program), as_array(upstream))
         return *map(torch.from_numpy, gradients), None
 
 
 def _arguments(llr: Tensor, weights: Tensor, program: Program) -> tuple[Any, ...]:
-    return _array(llr), program.operations, _array(weights), program.outputs, program.registers
+    return as_array(llr), program.operations, as_array(weights), program.outputs, program.registers

@@ -9,6 +9,7 @@ from torch.autograd.function import once_differentiable
 from zoo.codes.trellis import Trellis
 from zoo.decoders.trellis_torch import torch_trellis_pass
 from zoo.decoders.turbo_loop import Siso
+from zoo.inputs import as_array
 from zoo.kernels.bcjr import bcjr
 from zoo.kernels.bcjr_gradient import bcjr_gradient
 
@@ -34,7 +35,7 @@ def trellis_constituent(trellis: Trellis, *, exact: bool) -> Siso:
 
 
 def _flat(values: Tensor) -> Any:
-    return values.detach().flatten(1).contiguous().numpy()
+    return as_array(values.flatten(1))
 
 
 class _TrellisPass(torch.autograd.Function):

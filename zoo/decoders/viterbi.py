@@ -10,10 +10,10 @@ from torch.nn.functional import pad
 from zoo.codes import Code, Convolutional
 from zoo.codes.trellis import Trellis
 from zoo.decoders.base import Decoded, Decoder, Request, informed
-from zoo.decoders.fused import Precision, arithmetic_for, as_array, as_precision, may_fuse
+from zoo.decoders.fused import Precision, arithmetic_for, as_precision, may_fuse
 from zoo.decoders.trellis_torch import torch_viterbi
 from zoo.decoders.turbo_loop import add_prior
-from zoo.inputs import as_int
+from zoo.inputs import as_array, as_int
 from zoo.kernels.arithmetic import Int16
 from zoo.kernels.emit import vector_bytes
 from zoo.kernels.survey import typical_magnitudes

@@ -13,10 +13,10 @@ from torch import Tensor
 
 from zoo.codes import Code, Crc
 from zoo.decoders.base import Decoded, Decoder
-from zoo.decoders.fused import as_array
 from zoo.evaluation.contenders import Contender
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.source import Source, batch_blocks
+from zoo.inputs import as_array
 from zoo.kernels.errors import count_errors
 
 Batch: TypeAlias = dict[str, Counts]

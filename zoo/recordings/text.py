@@ -16,10 +16,6 @@ _WORD = re.compile(r"(?<![\w.])(?!(?:inf|infinity|nan)\b)[^\W\d]|\d{2,4}[-/:]\d\
 _MOST_HEADER_LINES = 100
 
 
-class NotTextError(ValueError):
-    """The file is binary."""
-
-
 def read_text(path: Path, variable: str | None) -> Content:
     text = _decoded(path).replace("\N{MINUS SIGN}", "-")
     check_size([max(text.count(mark) for mark in "\n\r,;|\t.-") // 2])  # A bound, before anything is split.
@@ -55,7 +51,7 @@ def _decoded(path: Path) -> str:
     # A header may be in a legacy encoding, and its letters do not matter.
     beginning = start.decode(encoding, "replace")
     if re.search(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", beginning) or beginning.count("\ufffd") > 20:
-        raise NotTextError("it is binary, not text; for raw samples give --dtype f32, s16 or s8")
+        raise ValueError("it is binary, not text; for raw samples give --dtype f32, s16 or s8")
     if (size := path.stat().st_size) > LARGEST_BYTES:
         raise ValueError(f"it has {size:,} bytes, and the limit for text is {LARGEST_BYTES:,}; split it into frames")
     return path.read_bytes().decode(encoding, "replace").rstrip("\x1a")
