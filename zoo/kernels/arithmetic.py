@@ -11,10 +11,9 @@ import numpy as np
 
 from zoo.inputs import CERTAIN
 from zoo.kernels.bcjr import IMPOSSIBLE
-from zoo.kernels.elementary import wide_exp, wide_log_ratio
+from zoo.kernels.elementary import log_add_exp, wide_exp, wide_log_ratio
 from zoo.kernels.survey import Survey, survey
-from zoo.kernels.values import Memory, Value, clamp, maximum, minimum, multiply_add, polynomial, select, tree
-from zoo.kernels.vector import CORRECTION_DIVISOR, CORRECTION_END
+from zoo.kernels.values import Memory, Value, clamp, maximum, minimum, select, tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +78,7 @@ class Float32:
 
     def merge(self, a: Value, b: Value, gain: Value) -> Value:
         """Return the metric of either of two events."""
-        if not self.exact:
-            return maximum(a, b)
-        gap = minimum(abs(a - b), CORRECTION_END)
-        root = (CORRECTION_END - gap) / polynomial(CORRECTION_DIVISOR, gap)
-        return multiply_add(root, root, maximum(a, b))
+        return log_add_exp(a, b) if self.exact else maximum(a, b)
 
     def normalized(self, metrics: Sequence[Value]) -> list[Value]:
         """Take a common term from the states' metrics."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from zoo.kernels.values import Value, clamp, multiply_add, polynomial
-from zoo.kernels.vector import fit
+from zoo.kernels.values import Value, clamp, maximum, multiply_add, polynomial
+from zoo.kernels.vector import EXP2, LOG1P_OVER_X, fit
 
 _ROUNDER = 1.5 * 2**23
 _ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
@@ -20,6 +20,14 @@ def tanh(x: Value) -> Value:
     # exp(2x) - 1, without a difference of near equals at small x.
     growth = multiply_add(power, fraction * polynomial(_series()["exp2"], fraction), power - 1)
     return growth / (growth + 2)
+
+
+def log_add_exp(a: Value, b: Value) -> Value:
+    """Return ``log(exp(a) + exp(b))``, as ``zoo.kernels.vector`` does."""
+    exponent = maximum(abs(a - b) * (-1 / math.log(2)), -40)
+    whole = exponent.to(np.int32)
+    ratio = ((whole + 127) << 23).view(np.float32) * polynomial(EXP2, exponent - whole.to(np.float32))
+    return multiply_add(ratio, polynomial(LOG1P_OVER_X, ratio), maximum(a, b))
 
 
 def wide_exp(x: Value) -> Value:

@@ -132,13 +132,10 @@ def fit(function: Callable[[Any], Any], degree: int, low: float, high: float) ->
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
-# Within float32 rounding of the function.
-_EXP2 = fit(np.exp2, 6, -1.0, 0.0)
+# Both are within float32 rounding of the function.
+EXP2 = fit(np.exp2, 6, -1.0, 0.0)
+LOG1P_OVER_X = fit(lambda x: np.log1p(x) / x, 8, 0.0, 1.0)
 _LOG2_E = float(np.log2(np.e))
-
-# log(1 + exp(-x)) is ((END - x) / DIVISOR(x)) ** 2 up to END, and zero beyond, to within 3e-6: a minimax fit.
-CORRECTION_END = 16.0
-CORRECTION_DIVISOR = (0.00365027219, 0.00342401642, 0.267091687, 1.5765549, 5.73161904, 19.2179231)
 
 
 @inline
@@ -153,16 +150,15 @@ def _polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
 def exp_negative(x: Vector) -> Vector:
     """Return ``exp(x)`` for ``x <= 0``. It levels off at 2 ** -40, clear of slow denormal numbers."""
     power, fraction = _split_power(maximum(x * splat(_LOG2_E), splat(-40.0)))
-    return power * _polynomial(_EXP2, fraction)
+    return power * _polynomial(EXP2, fraction)
 
 
 @inline
 def log_add_exp(a: Vector, b: Vector) -> Vector:
     """Return ``log(exp(a) + exp(b))``."""
     larger = maximum(a, b)
-    gap = minimum(larger - minimum(a, b), splat(CORRECTION_END))
-    root = divide(splat(CORRECTION_END) - gap, _polynomial(CORRECTION_DIVISOR, gap))
-    return root * root + larger
+    ratio = exp_negative(minimum(a, b) - larger)
+    return larger + ratio * _polynomial(LOG1P_OVER_X, ratio)
 
 
 @inline
