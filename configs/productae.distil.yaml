@@ -14,8 +14,8 @@ data:
     phases:
       - {part: decoder, batch_size: 256, ebn0_db: [1.5, 4.5]}
     eval_blocks: 2048
-    seed: 2
+    seed: 7
 trainer:
-  max_steps: 4000
-  val_check_interval: 1000
+  max_steps: 24000
+  val_check_interval: 4000
   gradient_clip_val: null

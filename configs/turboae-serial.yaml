@@ -1,6 +1,6 @@
-# Stage 3 of 3: tune the encoder and the decoder in turns, end to end, with cross-entropy.
+# Stage 4 of 4: tune the encoder and the decoder in turns, end to end, with cross-entropy.
 # As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-serial.distil/model
+#   --model.start_from=./runs/turboae-serial.deepen/model
 seed_everything: 0
 model:
   class_path: lightning_modules.AutoencoderModule

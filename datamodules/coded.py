@@ -14,12 +14,17 @@ from zoo.inputs import as_float, as_int
 
 
 class Group(NamedTuple):
-    """The blocks of one code in a batch: ``[blocks, k]`` bits, ``[blocks, n]`` LLRs and ``[blocks]`` Eb/N0."""
+    """The blocks of one code in a batch: ``[blocks, k]`` bits, ``[blocks, n]`` LLRs and ``[blocks]`` Eb/N0.
+
+    Attributes:
+        truth: If the source has them, the ``[blocks, n]`` LLRs of a receiver that knows the channel.
+    """
 
     code: Code
     bits: Tensor
     llr: Tensor
     ebn0_db: Tensor
+    truth: Tensor | None = None
 
 
 Batch: TypeAlias = list[Group]

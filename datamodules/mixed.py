@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from datamodules.coded import Batch, CodedDataModule, Group
-from zoo.channels import Channel
+from zoo.channels import Channel, WifiOfdm
 from zoo.codes import Code
-from zoo.inputs import as_float, as_int
+from zoo.inputs import CERTAIN, as_float, as_int
 from zoo.seeding import Purpose, keyed_generator
 
 _GRID_DB = np.arange(-12.0, 33.0, 3.0)
@@ -87,32 +87,41 @@ class MixedDataModule(CodedDataModule):
         parts = code.encode(bits).tensor_split(min(self.links_per_batch, blocks))
         links = dice.choice(len(self.links), len(parts), p=shares / shares.sum())
         flips = NormalDist().cdf(-((2 * float(code.rate) * 10 ** (self.levels_db[i] / 10)) ** 0.5))
-        llr, levels = zip(
+        columns = zip(
             *(
                 self._send(self.links[link], sent, code, flips, dice, generator)
                 for link, sent in zip(links, parts, strict=True)
             ),
             strict=True,
         )
-        return [Group(code, bits, torch.cat(llr), torch.cat(levels))]
+        return [Group(code, bits, *map(torch.cat, columns))]
 
     def _send(
         self, link: Link, sent: Tensor, code: Code, flips: float, dice: np.random.Generator, generator: torch.Generator
-    ) -> tuple[Tensor, Tensor]:
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the LLRs, the Eb/N0, and the true LLRs; where no receiver has those, the bits as certain ones."""
         channel, rates = _calibrated(link.channel)
         level = np.interp(-np.log(flips), -np.log(rates), _GRID_DB) - 10 * np.log10(float(code.rate))
         ebn0_db = sent.new_tensor(level + dice.uniform(*link.spread_db, len(sent)))
         order = dice.permutation(code.n) if dice.random() < link.interleaved else np.arange(code.n)
-        if (size := channel.bits_per_symbol) > 2 and dice.random() < 0.25:  # LTE alternates a symbol's two axes.
+        # LTE alternates a symbol's two axes.
+        if (size := channel.bits_per_symbol) > 2 and not isinstance(channel, WifiOfdm) and dice.random() < 0.25:
             whole = code.n // size * size
             order[:whole] = order[:whole].reshape(-1, size // 2, 2).transpose(0, 2, 1).ravel()
-        llr = channel(sent[:, order], ebn0_db=ebn0_db, rate=code.rate, generator=generator)[:, order.argsort()]
+        state, knowing = generator.get_state(), channel._knowing()
+
+        def through(each: Channel) -> Tensor:
+            generator.set_state(state)
+            return each(sent[:, order], ebn0_db=ebn0_db, rate=code.rate, generator=generator)[:, order.argsort()]
+
+        llr = through(channel)
+        truth = CERTAIN * (2 * sent - 1) if knowing is None else llr if knowing == channel else through(knowing)
         if dice.random() < self.quantized:
             step, most = llr.abs().mean() / 2 ** dice.uniform(0.5, 4.5), dice.choice([3, 7, 15, 15, 31, 127])
             llr = (llr / step).round().clamp(-most, most)
         if dice.random() < self.erased:
             llr = llr * llr.new_tensor(dice.random(code.n) > dice.uniform(0, 0.1))
-        return llr, ebn0_db
+        return llr, ebn0_db, truth
 
 
 @cache

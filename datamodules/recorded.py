@@ -61,7 +61,7 @@ class RecordedDataModule(GroupDataModule):
         if not self._training:
             raise ValueError(f"no training frame in {folder} has a known payload or passes its CRC; check their sign")
         self._validation = [
-            Group(group.code, *(values[start : start + self._eval_batch] for values in group[1:]))
+            Group(group.code, *(values[start : start + self._eval_batch] for values in group[1:4]))
             for group in _by_code(held_blocks[: self.eval_blocks])
             for start in range(0, len(group.llr), self._eval_batch)
         ]
@@ -113,5 +113,5 @@ def _labelled(frames: Iterable[recordings.Frame], decoder: Any) -> Iterable[Grou
 def _by_code(blocks: Iterable[Group]) -> Batch:
     alike: dict[Code, list[Any]] = defaultdict(list)
     for block in blocks:
-        alike[block.code].append(block[1:])
+        alike[block.code].append(block[1:4])
     return [Group(code, *map(torch.cat, zip(*members, strict=True))) for code, members in alike.items()]

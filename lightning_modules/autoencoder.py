@@ -74,7 +74,7 @@ class AutoencoderModule(ZooModule):
         self.zero_grad()
         loss = super().training_step(batch, batch_idx)
         self.requires_grad_(True)
-        self.manual_backward(self._touching_all_weights(loss))
+        self.manual_backward(self._touching_all_weights(loss))  # Again, for the part that was frozen.
         for optimizer in stepping:
             nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.settings["clip"])
             # Lightning counts a step for each call of its wrapper, and a joint step is still one.

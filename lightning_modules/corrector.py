@@ -14,24 +14,32 @@ from zoo.inputs import as_float, saturate
 from zoo.models import Adaptive
 from zoo.models.adaptive.corrector import Reading
 
+_LARGEST_LLR, _BEND = 100.0, 5.0
+
 
 class CorrectorModule(DecoderModule):
     """Train an adaptive model's network with cross-entropy on the coded bits, which needs no decoder.
 
-    If the model has ``feedback``, its second correction of the doubtful blocks is trained alike.
+    If the model has ``feedback``, its second correction of the doubtful blocks is trained alike. Where the data
+    have true LLRs, their beliefs replace the bits as targets, which gives the same optimum with far less noise.
 
     Args:
+        chernoff: The weight of a further loss, the mean of exp(-L/2) for LLRs L that are signed by their bits. It has
+            the same optimum too, but attends to the large LLRs, which decide the errors of a short code.
         end_to_end: The weight of a further cross-entropy on the message bits, through the trellis decoder.
         network_from: An adaptive model, of either family, to copy the network from. Its history becomes this model's.
     """
 
     decoder: Adaptive
 
-    def __init__(self, *, end_to_end: float = 0.0, network_from: str | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, *, end_to_end: float = 0.0, chernoff: float = 0.0, network_from: str | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
         if not isinstance(self.decoder, Adaptive) or self._teachers:
             raise ValueError("CorrectorModule trains adaptive models, and takes no teacher")
         self.end_to_end = self.settings["end_to_end"] = as_float(end_to_end, "end_to_end")
+        self.chernoff = self.settings["chernoff"] = as_float(chernoff, "chernoff")
         if network_from is not None:
             source = load_spec(network_from)
             if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:
@@ -44,10 +52,10 @@ class CorrectorModule(DecoderModule):
         return torch.stack([self._group_loss(group) * group.llr.numel() / total for group in batch]).sum()
 
     def _group_loss(self, group: Group) -> Tensor:
-        model, (code, bits, llr, _) = self.decoder, group
+        model, (code, bits, llr, _, truth) = self.decoder, group
         reading, sent = model.corrector.read(saturate(llr), code), code.encode(bits)
         corrected = model.corrector.correct(reading)
-        loss = _cross_entropy(corrected, sent)
+        loss = self._coded_loss(corrected, sent if truth is None else truth.sigmoid())
         if not model.feedback and not self.end_to_end:
             return loss
         logits = model._trellis()(corrected if self.end_to_end else corrected.detach(), code)
@@ -56,9 +64,23 @@ class CorrectorModule(DecoderModule):
             blocks, beliefs = model.beliefs(corrected, code, logits, Request())
             if len(blocks):
                 again = model.corrector.correct(Reading(*(part[blocks] for part in reading)), beliefs)
+                # The choice of blocks depends on their bits, so the true LLRs are no fair target here.
                 loss = loss + _cross_entropy(again, sent[blocks]) * len(blocks) / len(bits)
         return loss
 
+    def _coded_loss(self, llr: Tensor, ones: Tensor) -> Tensor:
+        loss = _cross_entropy(llr, ones)
+        if not self.chernoff:
+            return loss
+        half = llr.clamp(-_LARGEST_LLR, _LARGEST_LLR) / 2
+        return loss + self.chernoff * (ones * _growth(-half) + (1 - ones) * _growth(half)).mean()
+
+
+def _growth(exponent: Tensor) -> Tensor:
+    """Return the exponential, continued as a straight line, so that one confident error cannot swamp a batch."""
+    bent = exponent.clamp(max=_BEND)
+    return bent.exp() * (1 + exponent - bent)
+
 
 def _cross_entropy(logits: Tensor, bits: Tensor) -> Tensor:
-    return binary_cross_entropy_with_logits(logits.clamp(-100, 100), bits)
+    return binary_cross_entropy_with_logits(logits.clamp(-_LARGEST_LLR, _LARGEST_LLR), bits)

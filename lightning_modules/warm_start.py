@@ -18,27 +18,53 @@ from zoo.models.autoencoder.base import Autoencoder
 from zoo.seeding import Purpose, keyed_generator
 
 _FIT_BLOCKS = 32
+_SCREENING_ITERATIONS, _SCREENED_BLOCKS = 3, 256
+_SOFT_ERROR_LLR = 1.5
 
 
 class _BlueprintModule(AutoencoderModule):
-    def __init__(self, *, parities: list[str] | None = None, exact_iterations: int = 4, **kwargs: Any) -> None:
+    def __init__(
+        self, *, parities: list[str] | None = None, exact_iterations: int = 4, hardest: int | None = None, **kwargs: Any
+    ) -> None:
         """
         Args:
             parities: For a turbo autoencoder, two masks such as ``"10110"``. Their length is the blueprint's window,
                 and its tables start near the parities of the bits that they mark. ``"010+110"`` is a sum of two.
             exact_iterations: Those of its exact decoder. Few favour a code that converges fast, and spend the
                 lessons on weak priors, which the networks find hardest.
+            hardest: Learn only from this many blocks of each batch: those that the exact decoder does worst on after
+                three iterations. Where errors are rare, the others cost as much and teach next to nothing.
         """
         super().__init__(**kwargs)
         self.blueprint = blueprint_for(self.decoder, parities, as_int(exact_iterations, "exact_iterations", 1))
-        self.settings |= {"parities": parities, "exact_iterations": exact_iterations}
+        self.hardest = None if hardest is None else as_int(hardest, "hardest", 2)
+        self.settings |= {"parities": parities, "exact_iterations": exact_iterations, "hardest": hardest}
+
+    def on_train_start(self) -> None:
+        super().on_train_start()
+        if self.global_step or not self._earlier_history:  # The checkpoint has the tables, or there is no code yet.
+            return
+        code = self.decoder.code
+        bits = code.random_bits(4096, keyed_generator(0, Purpose.CALIBRATE)).to(self.device)
+        self.blueprint.copy_code(bits, code.encode(bits))
+
+    @torch.no_grad()
+    def _worth_learning(self, batch: MessageBatch) -> MessageBatch:
+        if self.hardest is None or self.hardest >= len(batch.bits):
+            return batch
+        losses = []
+        for bits, noise, variance in zip(*(part.split(_SCREENED_BLOCKS) for part in batch[1:]), strict=True):
+            logits = self.blueprint.decode(self.blueprint.encode(bits) + noise, variance, _SCREENING_ITERATIONS)
+            losses.append(binary_cross_entropy_with_logits(logits, bits, reduction="none").sum(1))
+        kept = torch.cat(losses).topk(self.hardest).indices
+        return MessageBatch(batch.part, batch.bits[kept], batch.noise[kept], batch.variance[kept])
 
 
 class CodeSearchModule(_BlueprintModule):
     """Learn a blueprint's tables through its exact decoder, then fit the model's encoder to them.
 
     ``optimizer`` and ``lr`` are the tables'. Validation runs the exact decoder, on the tables' own symbols at first
-    and then on the encoder's.
+    and then on the encoder's. A model that has been trained before gives the tables their first values.
 
     Args:
         search_steps: The steps spent on the tables. The rest of the run fits the encoder, on a schedule of its own.
@@ -63,7 +89,11 @@ class CodeSearchModule(_BlueprintModule):
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
         if self._part(batch) == "encoder":
             return self.blueprint.encoder_loss(self.decoder.encoder, batch.bits[:_FIT_BLOCKS])
-        return binary_cross_entropy_with_logits(self(batch), batch.bits)
+        if self.hardest is None:
+            return binary_cross_entropy_with_logits(self(batch), batch.bits)
+        batch = self._worth_learning(batch)
+        # A smooth count of errors: among hard blocks, cross-entropy would attend only to the few that are lost anyway.
+        return ((1 - 2 * batch.bits) * self(batch) / _SOFT_ERROR_LLR).sigmoid().mean()
 
     def _weights(self) -> tuple[list[nn.Parameter], list[nn.Parameter]]:
         return list(self.decoder.encoder.parameters()), [self.blueprint.table]
@@ -91,15 +121,8 @@ class ExactDistillationModule(_BlueprintModule):
         if depth is not None:
             self.decoder = _deepened(self.decoder, as_int(depth, "depth", self.decoder.config["depth"], 64))
 
-    def on_train_start(self) -> None:
-        super().on_train_start()
-        if self.global_step:  # The checkpoint has the tables.
-            return
-        code = self.decoder.code
-        bits = code.random_bits(4096, keyed_generator(0, Purpose.CALIBRATE)).to(self.device)
-        self.blueprint.copy_code(bits, code.encode(bits))
-
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
+        batch = self._worth_learning(batch)
         received = self._as_shown(self.blueprint.encode(batch.bits).detach() + batch.noise, batch)
         # The networks are not told a block's noise level. A teacher that used it would only add noise to their targets.
         return self.blueprint.decoder_loss(self.decoder, received, batch.variance.mean().expand_as(batch.variance))

@@ -49,6 +49,10 @@ class Value:
         shown = (f"{name}={value!r}" for name, value in self._given().items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    def _with(self, **changes: Any) -> Self:
+        """Return a copy with some settings changed."""
+        return type(self)(**self._settings | changes)
+
     def _given(self) -> dict[str, Any]:
         """Return the settings that differ from their defaults."""
         parameters = inspect.signature(type(self)).parameters

@@ -33,8 +33,11 @@ class Blueprint(nn.Module):
         """Map ``[blocks, k]`` bits to ``[blocks, n]`` symbols."""
         return self.symbols().T.gather(0, self.entries(bits).flatten(0, 1)).reshape(len(bits), -1)
 
-    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
-        """Map ``[blocks, n]`` samples and the ``[blocks, 1]`` noise variance to ``[blocks, k]`` logits."""
+    def decode(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> Tensor:
+        """Map ``[blocks, n]`` samples and the ``[blocks, 1]`` noise variance to ``[blocks, k]`` logits.
+
+        ``iterations`` replaces those of an iterative decoder.
+        """
         raise NotImplementedError
 
     def encoder_loss(self, encoder: Any, bits: Tensor) -> Tensor:

@@ -27,8 +27,8 @@ class ParallelBlueprint(Blueprint):
     def entries(self, bits: Tensor) -> Tensor:
         return torch.stack([windows(bits, self.width), windows(bits[:, self.order], self.width)], -1)
 
-    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
-        _, _, prior, extrinsic = self._trace(received, variance)[-1]
+    def decode(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> Tensor:
+        _, _, prior, extrinsic = self._trace(received, variance, iterations)[-1]
         return (prior + extrinsic)[:, self.order.argsort()]
 
     def decoder_loss(self, model: TurboAe, received: Tensor, variance: Tensor) -> Tensor:
@@ -42,11 +42,11 @@ class ParallelBlueprint(Blueprint):
         ]
         return losses[0] + losses[1]
 
-    def _trace(self, received: Tensor, variance: Tensor) -> list[tuple[Tensor, ...]]:
+    def _trace(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> list[tuple[Tensor, ...]]:
         """Return each iteration's prior and extrinsic LLRs of the first branch, then those of the second."""
         weights = [likelihoods(received[:, i::2], variance, table[None]) for i, table in enumerate(self.symbols())]
         prior, inverse, trace = torch.zeros_like(received[:, ::2]), self.order.argsort(), []
-        for _ in range(self.iterations):
+        for _ in range(iterations or self.iterations):
             first = bit_extrinsics(weights[0], prior)
             second = bit_extrinsics(weights[1], first[:, self.order])
             trace.append((prior, first, first[:, self.order], second))

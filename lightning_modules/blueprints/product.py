@@ -25,7 +25,7 @@ class ProductBlueprint(Blueprint):
         numbers = (bits.long().unflatten(1, (SIDE, SIDE)) << torch.arange(SIDE, device=bits.device)).sum(-1)
         return numbers[..., None].expand(-1, -1, ROW)
 
-    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
+    def decode(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> Tensor:
         with torch.autocast(received.device.type, enabled=False):
             symbols = self.symbols()
             metric = received.unflatten(1, (SIDE, ROW)) @ symbols - symbols.square().sum(0) / 2

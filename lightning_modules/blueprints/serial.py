@@ -42,8 +42,8 @@ class SerialBlueprint(Blueprint):
     def entries(self, bits: Tensor) -> Tensor:
         return windows(self._outer(bits)[:, self.order].flatten(1) > 0, self.width).unflatten(1, (-1, 2))
 
-    def decode(self, received: Tensor, variance: Tensor) -> Tensor:
-        return self._trace(received, variance)[-1][-1][..., 0]
+    def decode(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> Tensor:
+        return self._trace(received, variance, iterations)[-1][-1][..., 0]
 
     def encoder_loss(self, encoder: SerialEncoder, bits: Tensor) -> Tensor:
         features = encoder.outer(2 * bits[..., None] - 1)
@@ -68,12 +68,12 @@ class SerialBlueprint(Blueprint):
         own = pad(prior, (1, 0))
         return log_ratio(ones * (-own).sigmoid(), zeros * own.sigmoid())
 
-    def _trace(self, received: Tensor, variance: Tensor) -> list[tuple[Tensor, ...]]:
+    def _trace(self, received: Tensor, variance: Tensor, iterations: int | None = None) -> list[tuple[Tensor, ...]]:
         """Return each iteration's input and output of the inner decoder, then those of the outer."""
         weights = likelihoods(received, variance, self.symbols().repeat(len(self.order), 1))
         prior, inverse, trace = torch.zeros_like(received).unflatten(1, (-1, 2)), self.order.argsort(), []
         with torch.autocast(received.device.type, enabled=False):
-            for _ in range(self.iterations):
+            for _ in range(iterations or self.iterations):
                 inner = bit_extrinsics(weights, prior.flatten(1)).unflatten(1, (-1, 2))
                 outer = self._decode_outer(inner[:, inverse])
                 trace.append((prior, inner, inner[:, inverse], outer))

@@ -6,5 +6,6 @@ from zoo.channels.fading import Rayleigh
 from zoo.channels.impulsive import Bursty, StudentT
 from zoo.channels.mimo import MimoOfdm
 from zoo.channels.multipath import Multipath
+from zoo.channels.wifi_ofdm import WifiOfdm
 
-__all__ = ["Awgn", "Bursty", "Channel", "MimoOfdm", "Multipath", "Rayleigh", "StudentT"]
+__all__ = ["Awgn", "Bursty", "Channel", "MimoOfdm", "Multipath", "Rayleigh", "StudentT", "WifiOfdm"]

@@ -19,6 +19,9 @@ class Awgn(Channel):
         self.bits_per_symbol = self._modulation.bits
         self._freeze(modulation=self._modulation.name)
 
+    def _knowing(self) -> Channel:
+        return self
+
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         if self.bits_per_symbol == 1:
             return self._transmit_symbols(2 * bits.float() - 1, n0, generator)

@@ -50,6 +50,10 @@ class Channel(Value):
         n0 = self._noise_density(sent, ebn0_db, code.rate)
         return self._transmit_symbols(rows(sent), n0, generator).reshape(sent.shape)
 
+    def _knowing(self) -> "Channel | None":
+        """Return this channel with a receiver that makes true LLRs of the same random draws, if there is one."""
+        return None
+
     def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction) -> Tensor:
         """Return ``[blocks, 1]`` values of N0."""
         level = torch.as_tensor(ebn0_db, dtype=torch.float32, device=sent.device)

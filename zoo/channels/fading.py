@@ -26,6 +26,9 @@ class FadingChannel(Channel):
         self.demapper = as_choice(demapper, "demapper", choices)
         return {"modulation": self._modulation.name, "demapper": self.demapper}
 
+    def _knowing(self) -> Channel | None:
+        return self._with(demapper="weighted")
+
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         symbols, sinr = self._equalized(bits, n0, generator)
         bare = self.demapper == "distance"

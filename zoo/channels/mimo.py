@@ -6,6 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from zoo.channels.base import Channel
 from zoo.channels.fading import MIN_GAIN, DemapperName, FadingChannel
 from zoo.channels.modulation import ModulationName, complex_normal
 from zoo.inputs import as_choice, as_int
@@ -40,6 +41,9 @@ class MimoOfdm(FadingChannel):
         self.csi = as_choice(csi, "csi", ("ls", "perfect"))
         self.taps = as_int(taps, "taps", 1, _SUBCARRIERS)
         self._freeze(**self._set_receiver(modulation, demapper), csi=self.csi, taps=self.taps)
+
+    def _knowing(self) -> Channel | None:
+        return super()._knowing() if self.csi == "perfect" else None
 
     def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
         sent = self._modulation.modulate(bits, _ANTENNAS, generator).unflatten(1, (-1, _ANTENNAS, 1))

@@ -1,0 +1,56 @@
+# Stage 1 of 2: from the network of adaptive-turbo-lte. A Wi-Fi receiver's LLRs are usually weighted and
+# interleaved, so such links have half the mix. Feedback is off: on them it cost more frames than it saved.
+seed_everything: 0
+model:
+  class_path: lightning_modules.CorrectorModule
+  init_args:
+    architecture: adaptive
+    options: {family: convolutional}
+    network_from: adaptive-turbo-lte
+    lr: 2.0e-3
+data:
+  class_path: datamodules.MixedDataModule
+  init_args:
+    codes:
+      - Wifi:k=120,rate=1/2
+      - Wifi:k=120,rate=3/4
+      - Wifi:k=960,rate=1/2
+      - Wifi:k=240,rate=2/3
+      - Wifi:k=1120,rate=3/4
+      - Wifi:k=640,rate=5/6
+      - Wifi:k=360,rate=1/2
+    shares: [3, 1, 2, 1, 2, 1, 1]
+    ebn0_db: 2.5
+    offsets_db: [0, 0.9, 0.5, 0.5, 1.3, 1.8, 0.2]
+    links:
+      - {channel: Awgn, share: 6, spread_db: [-2, 1.5]}
+      - {channel: Awgn, share: 0.3, spread_db: [2, 14]}
+      - {channel: "Bursty:sigma=3,probability=0.03"}
+      - {channel: "Bursty:sigma=4,probability=0.006"}
+      - {channel: "Bursty:sigma=7,probability=0.015"}
+      - {channel: "Bursty:sigma=10,probability=0.004", share: 0.5}
+      - {channel: "StudentT:dof=2.5"}
+      - {channel: "StudentT:dof=3.6"}
+      - {channel: "StudentT:dof=6", share: 0.5}
+      - {channel: "Awgn:modulation=16qam", share: 3, spread_db: [-1.5, 1.5], interleaved: 0.8}
+      - {channel: "Awgn:modulation=64qam", share: 3, spread_db: [-1.5, 1.5], interleaved: 0.8}
+      - {channel: Rayleigh, share: 0.5}
+      - {channel: "Rayleigh:modulation=16qam", share: 0.5, interleaved: 0.5}
+      - {channel: "Rayleigh:modulation=qpsk,demapper=distance", share: 0.4}
+      - {channel: "Multipath:profile=EVA,modulation=qpsk", share: 0.5, spread_db: [-1, 3], interleaved: 0.5}
+      - {channel: "Multipath:profile=EPA,modulation=qpsk", share: 1.5, spread_db: [-1, 2], interleaved: 0.9}
+      - {channel: "Multipath:profile=EPA,modulation=16qam", share: 1.5, spread_db: [-1, 2], interleaved: 0.9}
+      - {channel: "Multipath:profile=EPA,modulation=64qam", share: 1.5, spread_db: [-1, 2], interleaved: 0.9}
+      - {channel: "Multipath:profile=ETU,modulation=qpsk,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
+      - {channel: "Multipath:profile=EVA,modulation=16qam,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
+      - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 3, spread_db: [-1, 6]}
+      - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 4, spread_db: [4, 12]}
+      - {channel: "MimoOfdm:demapper=distance", share: 1, spread_db: [-1, 5]}
+      - {channel: MimoOfdm, share: 0.6, spread_db: [-1, 4], interleaved: 0.3}
+    channel: Bursty:sigma=4,probability=0.006
+    batch_size: 80
+    eval_blocks: 128
+    seed: 3
+trainer:
+  max_steps: 4000
+  val_check_interval: 2000

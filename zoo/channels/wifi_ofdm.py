@@ -1,0 +1,87 @@
+"""The OFDM link of 802.11a and 802.11n, with a receiver that estimates the channel."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from zoo.channels.base import Channel
+from zoo.channels.fading import MIN_GAIN
+from zoo.channels.modulation import Modulation, ModulationName, complex_normal
+from zoo.inputs import as_choice, as_float
+
+_PILOTS = (-21, -7, 7, 21)
+_TRAINING_SYMBOLS, _FFT, _TAPS, _SAMPLE_NS = 2, 64, 16, 50.0
+# The outermost subcarrier, and the interleaver's columns.
+_STANDARDS = {"a": (26, 16), "n": (28, 13)}
+
+
+class WifiOfdm(Channel):
+    """One stream in 20 MHz, with the standard's interleaver. The LLRs come back in the encoder's order.
+
+    Each block meets one draw of the channel, scaled to unit mean power. Random bits fill its last OFDM symbol.
+    Those, the pilots, the training symbols and the cyclic prefix do not count towards Eb.
+
+    Args:
+        modulation: The Gray-labelled constellation.
+        standard: ``"a"`` has 48 data subcarriers, and ``"n"`` 52.
+        delay_ns: The time constant of the Rayleigh taps' exponential profile. Zero is a cable.
+        csi: ``"ls"`` estimates each subcarrier from two training symbols, and each OFDM symbol's phase from its four
+            pilots, and then takes both as true. ``"perfect"`` knows them.
+    """
+
+    def __init__(
+        self,
+        modulation: ModulationName = "bpsk",
+        standard: Literal["a", "n"] = "a",
+        delay_ns: float = 50.0,
+        csi: Literal["ls", "perfect"] = "ls",
+    ) -> None:
+        self._modulation = Modulation(modulation)
+        self.bits_per_symbol = self._modulation.bits
+        self.standard = as_choice(standard, "standard", _STANDARDS)
+        self.delay_ns, self.csi = as_float(delay_ns, "delay_ns"), as_choice(csi, "csi", ("ls", "perfect"))
+        if self.delay_ns < 0:
+            raise ValueError(f"delay_ns must not be negative, got {delay_ns}")
+        self._freeze(modulation=self._modulation.name, standard=self.standard, delay_ns=self.delay_ns, csi=self.csi)
+
+    def _knowing(self) -> Channel:
+        return self._with(csi="perfect")
+
+    def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        places = self._interleaver().to(bits.device)
+        filler = torch.randint(2, (len(bits), -bits.shape[1] % len(places)), generator=generator, device=bits.device)
+        interleaved = torch.cat([bits.long(), filler], 1).unflatten(1, (-1, len(places)))[..., places.argsort()]
+        data = self._modulation.modulate(interleaved.flatten(1), 1, generator).unflatten(1, (interleaved.shape[1], -1))
+        sent, n0 = torch.cat([data, data.new_ones(*data.shape[:2], len(_PILOTS))], -1), n0[..., None]
+        gain, pilots = self._frequency_response(bits, generator)[:, None], slice(data.shape[2], None)
+        received = gain * sent + n0.sqrt() * complex_normal(sent.shape, bits, generator)
+        # Drawn with perfect knowledge too, so that both kinds of receiver leave the generator alike.
+        error = (n0 / _TRAINING_SYMBOLS).sqrt() * complex_normal(gain.shape, bits, generator)
+        if self.csi == "ls":
+            gain = gain + error
+            gain = gain * (received * gain.conj())[..., pilots].sum(-1, keepdim=True).sgn()
+        power = gain.abs().square().clamp(min=MIN_GAIN).expand(received.shape)
+        symbols, snr = (x[..., : pilots.start].flatten(1) for x in (received * gain.conj() / power, power / n0))
+        return self._modulation.llr(symbols, snr).view(interleaved.shape)[..., places].flatten(1)[:, : bits.shape[1]]
+
+    def _subcarriers(self) -> list[int]:
+        edge = _STANDARDS[self.standard][0]
+        return [number for number in range(-edge, edge + 1) if number and number not in _PILOTS]
+
+    def _interleaver(self) -> Tensor:
+        """Return where each coded bit of an OFDM symbol is sent (IEEE 802.11-2020, 17.3.5.7 and 19.3.11.8)."""
+        size, columns = len(self._subcarriers()) * self.bits_per_symbol, _STANDARDS[self.standard][1]
+        coded, axis = torch.arange(size), max(self.bits_per_symbol // 2, 1)
+        spread = size // columns * (coded % columns) + coded // columns
+        return spread // axis * axis + (spread - columns * spread // size) % axis
+
+    def _frequency_response(self, bits: Tensor, generator: torch.Generator | None) -> Tensor:
+        """Return the ``[blocks, subcarriers]`` gains of the data, and then of the pilots."""
+        delays = torch.arange(_TAPS, device=bits.device)
+        profile = (-delays * _SAMPLE_NS / max(self.delay_ns, 1e-3) / 2).exp()
+        taps = complex_normal((len(bits), _TAPS), bits, generator) * profile
+        numbers = torch.tensor([*self._subcarriers(), *_PILOTS], device=bits.device)
+        gain = taps @ (-2j * math.pi / _FFT * delays[:, None] * numbers).exp()
+        return gain / gain.abs().square().mean(1, keepdim=True).clamp(min=MIN_GAIN).sqrt()
