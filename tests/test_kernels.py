@@ -7,14 +7,25 @@ import pytest
 import torch
 
 import zoo
+from benchmarks.reference_curve import aff3ct_schedule
 from tests.helpers import ROOT, run, transmit
 from zoo.channels import Awgn
 from zoo.codes import CRC16, Convolutional, LteTurbo, Polar, Turbo, TurboPolar, Wifi
 from zoo.decoders import fused, viterbi
+from zoo.evaluation import Counts
 from zoo.evaluation.source import Source
 from zoo.hub.loading import load_spec
+from zoo.kernels.arithmetic import Int16
 
 INT16 = ["max-log-map:scale=0.75,precision=int16", "log-map:precision=int16", "tinyturbo-lte-6:precision=int16"]
+
+
+class AlwaysSaturating(Int16):
+    def for_trellis(self, memory, columns):
+        return self
+
+
+ALWAYS = AlwaysSaturating()
 
 
 def unfused(spec):
@@ -137,6 +148,30 @@ def test_int16_saturates_and_never_wraps(spec):
     bits = torch.stack([torch.zeros(6144), torch.ones(6144), code.random_bits(1)[0]])
     llr = (2 * code.encode(bits) - 1) * torch.where(torch.rand(3, code.n) < 0.15, 1e6, 1.0)
     assert torch.equal(load_spec(spec)(llr, code) > 0, bits.bool())
+
+
+@pytest.mark.parametrize("code", [LteTurbo(1024), Convolutional(1024, ("7", "5"))], ids=str)
+@pytest.mark.parametrize("blocks", [1, 40])
+def test_int16_at_its_limits_gives_what_saturating_everywhere_gives(monkeypatch, code, blocks):
+    decoder = zoo.load("max-log-map", precision="int16", **{"scale": 3.9} if isinstance(code, LteTurbo) else {})
+    llr = torch.randn(blocks, code.n)
+    # The ends, where impossible states are lowest, and a long run, all far above the typical value.
+    for part in (llr[:, :60], llr[:, 300:700], llr[:, -60:]):
+        part.copy_(1e4 * torch.where(torch.rand_like(part) < torch.rand(blocks, 1), -1, 1))
+    found = decoder(llr, code)
+    monkeypatch.setattr(decoder, "_recipe", lambda code, own=decoder._recipe: own(code)._replace(arithmetic=ALWAYS))
+    assert torch.equal(decoder(llr, code), found)
+
+
+def test_aff3cts_frame_error_rate_is_reproduced_with_its_schedule():
+    decoders, published = (
+        {"ours": aff3ct_schedule(), "plain": "max-log-map:scale=0.75"},
+        Counts(13_188, block_errors=507),
+    )
+    ours, plain = zoo.evaluate(decoders, LteTurbo(6144), 0.6, min_errors=10**6, max_blocks=3200).points[0.6].values()
+    lows, highs = zip(ours.bler_interval, published.bler_interval, strict=True)
+    assert max(lows) < min(highs)
+    assert ours.block_errors < plain.block_errors
 
 
 def test_int16_keeps_a_certain_bit_certain():

@@ -90,7 +90,9 @@ def saturate(llr: Tensor) -> Tensor:
 
 def rows(values: Tensor) -> Tensor:
     """Flatten the leading axes into one."""
-    return values if values.ndim == 2 else values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+    if values.ndim <= 2:
+        return values if values.ndim == 2 else values[None]
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
 def as_int(value: Any, name: str, minimum: int, maximum: int | None = None) -> int:

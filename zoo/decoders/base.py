@@ -139,6 +139,8 @@ class Decoder(nn.Module):
             result = self._decode_in_chunks(values, code, request)
         if len(leading) == 1:
             return result
+        if not leading:  # A single frame, whose time is mostly Python's. Indexing is the quickest way.
+            return Decoded(result.logits[0], result.iterations[0], result.extrinsic[0] if coded else None)  # type: ignore[index]
         logits, iterations = result.logits.reshape(*leading, code.k), result.iterations.reshape(leading)
         return Decoded(logits, iterations, None if result.extrinsic is None else result.extrinsic.reshape(given.shape))
 

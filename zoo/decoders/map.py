@@ -55,11 +55,15 @@ class _MapDecoder(LoopDecoder):
     def _recipe(self, code: Code) -> Recipe:
         return _recipe(self.precision, self._exact, 1.0 if self._exact else self.scale)
 
+    def _prepares(self) -> bool:
+        """Say whether ``_prepare`` changes anything."""
+        return self.clip is not None
+
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
         return llr if self.clip is None else clipped(llr, self.clip)
 
     def _decode_fused(self, llr: Tensor, code: Code, request: Request, raw: bool) -> Decoded | None:
-        if request.coded or (raw and (self.clip is not None or getattr(self, "normalize", False))):
+        if request.coded or (raw and self._prepares()):
             return None
         return super()._decode_fused(self._prepare(llr, code), code, request, raw)
 
@@ -135,6 +139,9 @@ class LogMap(_MapDecoder):
     @property
     def scale_free(self) -> bool:  # type: ignore[override]
         return self.normalize
+
+    def _prepares(self) -> bool:
+        return self.normalize or super()._prepares()
 
     def _prepare(self, llr: Tensor, code: Code) -> Tensor:
         llr = super()._prepare(llr, code)

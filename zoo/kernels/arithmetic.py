@@ -68,6 +68,14 @@ class Float32:
         """Return the metric of two events together."""
         return a if b is None else a + b
 
+    def extended(self, metric: Value, gamma: Value | None) -> Value:
+        """Do as ``both`` for a state's metric and a branch's, in a recursion."""
+        return self.both(metric, gamma)
+
+    def for_trellis(self, memory: int, columns: int) -> "Float32":
+        """Return an arithmetic with the same results, which may use what it knows of a BCJR's trellis."""
+        return self
+
     def ratio(self, one: Value, zero: Value) -> Value:
         """Return the LLR of two metrics."""
         return self.bound_extrinsic(one - zero)
@@ -161,6 +169,12 @@ class Int16(QuickFloat32):
         gap = larger - minimum(a, b)
         return larger + (select(reach > gap, reach - gap, 0) >> 2)
 
+    def for_trellis(self, memory: int, columns: int) -> Float32:
+        branch = columns * self.CHANNEL_LIMIT + self.EXTRINSIC_LIMIT
+        # Any state is reached from any other in `memory` steps. That bounds the spread, and the impossible's fall.
+        extremes = (memory + self.normalize_every) * branch, memory * branch - self.impossible
+        return self if self.exact or max(extremes) >= 1 << 15 else _RoomyInt16()
+
     def weights(self, factors: np.ndarray) -> np.ndarray:
         rounded = np.rint(factors * self.WEIGHT_UNIT)
         if np.abs(rounded).max() >= 1 << 15:
@@ -174,6 +188,17 @@ class Int16(QuickFloat32):
             for weight, llr in zip(weights, llrs, strict=True)
         ]
         return self.bound_extrinsic((reduce(operator.add, doubled) + (len(llrs) + 1) // 2).signed_shift(1))
+
+
+class _RoomyInt16(Int16):
+    """For a trellis whose recursions cannot reach the limits of 16 bits, so that they need not saturate."""
+
+    def extended(self, metric: Value, gamma: Value | None) -> Value:
+        return metric if gamma is None else metric.plus(gamma)
+
+    def label_metric(self, llrs: Sequence[Value], label: int) -> Value | None:
+        ones = [llr for column, llr in enumerate(llrs) if label >> column & 1]
+        return reduce(Value.plus, ones) if ones else None
 
 
 class Probabilities(Float32):

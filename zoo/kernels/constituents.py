@@ -16,6 +16,9 @@ from zoo.kernels.values import Memory, Value, as_value, maximum, minimum, multip
 Read: TypeAlias = Callable[[Value], list[Value]]
 """Gives a step's LLRs, one for each column."""
 
+Write: TypeAlias = Callable[[Value, Value], None]
+"""Takes a step and its extrinsic LLR. If it is called again for a step, the last call counts."""
+
 
 class Bcjr:
     """The BCJR algorithm, unrolled over the states of one trellis.
@@ -42,7 +45,8 @@ class Bcjr:
         windows: Any,
         recompute: bool,
     ) -> None:
-        self._trellis, self._arithmetic, self._lanes, self._windows = trellis, arithmetic, lanes, windows
+        self._trellis, self._lanes, self._windows = trellis, lanes, windows
+        self._arithmetic = arithmetic.for_trellis(trellis.memory, trellis.columns)
         self._length, self._tail, self._chunk = length, tail, chunk
         self._recompute = recompute
         self._chunks = (length + chunk - 1) // chunk
@@ -55,9 +59,9 @@ class Bcjr:
         if isinstance(arithmetic, Probabilities):
             self._odds = allocate((length + tail) * trellis.columns, np.float64, lanes)
 
-    def __call__(self, half: Value, read: Read, gain: Value, extrinsic: Memory) -> Value:
-        """Fill in the extrinsic LLRs of column 0. Return the mask of the lanes that the arithmetic has spoilt."""
-        self._read, self._gain, self._extrinsic = read, gain, extrinsic
+    def __call__(self, half: Value, read: Read, gain: Value, write: Write) -> Value:
+        """Write the extrinsic LLRs of column 0. Return the mask of the lanes that the arithmetic has spoilt."""
+        self._read, self._gain, self._write = read, gain, write
         spoilt = self._take_odds(self._arithmetic) if isinstance(self._arithmetic, Probabilities) else as_value(0)
         known = [self._even, *[self._even.like(self._arithmetic.impossible)] * (len(self._metrics) - 1)]
         if self._windows is None:
@@ -134,7 +138,7 @@ class Bcjr:
         for step in loop(stop - 1, start - 1, -1):
             llrs = self._read(step)
             row = step - start * int(self._recompute)
-            self._extrinsic[step] = self._output(self._alphas.at(row * len(betas)), llrs)
+            self._write(step, self._output(self._alphas.at(row * len(betas)), llrs))
             self._step(self._advanced(self._trellis.leaving, self._gammas(llrs)), step)
 
     def _output(self, alphas: Memory, llrs: list[Value]) -> Value:
@@ -155,8 +159,8 @@ class Bcjr:
         return {label: self._arithmetic.label_metric(llrs, label) for label in labels}
 
     def _advanced(self, links: np.ndarray, gammas: dict[int, Value | None]) -> list[Value]:
-        metrics, both = self._get(), self._arithmetic.both
-        return [self._merge(*(both(metrics[other], gammas[label]) for other, label in pair)) for pair in links.tolist()]
+        metrics, via = self._get(), self._arithmetic.extended
+        return [self._merge(*(via(metrics[other], gammas[label]) for other, label in pair)) for pair in links.tolist()]
 
     def _step(self, metrics: list[Value], time: Value) -> None:
         self._set(metrics)
@@ -195,8 +199,8 @@ class ProgramPass:
         for i in loop(2 * self._k):
             self._registers[2 * self._k + i], self._registers[4 * self._k + i] = 0, -CERTAIN
 
-    def __call__(self, half: Value, read: Read, gain: Value, extrinsic: Memory) -> Value:
-        """Fill in the extrinsic LLRs of the message bits. No lane is spoilt."""
+    def __call__(self, half: Value, read: Read, gain: Value, write: Write) -> Value:
+        """Write the extrinsic LLRs of the message bits. No lane is spoilt."""
         program, registers, bound = self._program, self._registers, Float32().bound
         for step in loop(self._k):
             for column, llr in enumerate(read(step)):
@@ -212,7 +216,7 @@ class ProgramPass:
                 for i in loop(length):
                     result[i] = bound(multiply_add(b[i], weight, a[i]))
         for step in loop(self._k):
-            extrinsic[step] = registers[program.outputs[program.positions.row(step)[0]]]
+            write(step, registers[program.outputs[program.positions.row(step)[0]]])
         return as_value(0)
 
     def codewords(self) -> Value:

@@ -9,7 +9,6 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -33,13 +32,13 @@ def compiled(write: Callable[..., Value | None]) -> Callable[..., int]:
 
     @cache
     def specialise(settings: Any) -> Any:
-        name = f"{write.__name__}_{hashlib.sha256(f'{settings!r}{_source_digest()}'.encode()).hexdigest()[:20]}"
+        name = f"{write.__name__}_{hashlib.sha256(repr(settings).encode()).hexdigest()[:20]}"
         _recipes[name] = lambda *arguments: write(settings, *arguments)
 
         def run(*arguments: Any) -> Any:
             return _emit(name, arguments)
 
-        run.__qualname__ = name  # Numba names its cache files after this.
+        run.__qualname__ = name
         return kernel(run)
 
     @wraps(write)
@@ -111,14 +110,6 @@ def allocate(count: Value | int, dtype: Any, lanes: int = 1) -> Memory:
     size = as_value(count) * (np.dtype(dtype).itemsize * lanes)
     owned.append(context.nrt.meminfo_alloc_aligned(builder, size.ir, 64))
     return Memory(context.nrt.meminfo_data(builder, owned[-1]), dtype, lanes)
-
-
-@cache
-def _source_digest() -> str:
-    """Identify the source of all kernels. Numba's own cache would watch this file alone."""
-    return hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    ).hexdigest()
 
 
 def _wrap(kind: Any, value: Any) -> Any:

@@ -6,6 +6,7 @@ step: its columns of LLRs, and then the prior that the other constituent hands i
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,20 +175,34 @@ class _Group:
                 self.table(0)[step * self.width + self.columns] = 0
         for _ in repeat(lambda: running.value.differs(0)):
             for side in loop(1 + self.turbo):
-                half = self.half(side, 2 * iteration.value + side)
-                spoilt = self.siso(half.number, self.reader(side), self.gains[0], self.extrinsic)
+                spoilt = self.run_half(side, 2 * iteration.value + side)
                 with when(spoilt.differs(0)):
                     for lane in self.lanes_in(running.value & (spoilt | int(self.settings.windowed))):
                         self.leave_out(self.members[lane])
                         running.value ^= lane.like(1) << lane
-                if self.turbo:
-                    self.exchange(side, self.columns, rule_for(self.settings.rule, self.arithmetic, job.weights, half))
             iteration.value += 1
             last = iteration.value.equals(job.most_iterations)
             with when(last | self.stopping.is_on()):
                 self.report(running, iteration.value, last)
                 few = (4 * running.value.count_ones() <= self.lanes) & (2 * iteration.value < job.most_iterations)
                 running.value = select(few & ~patient & (taken > 1), 0, running.value)
+
+    def run_half(self, side: Value, number: Value) -> Value:
+        """Run one constituent, and hand its findings to the other. Return the mask of the spoilt lanes."""
+        name, half = self.settings.rule, self.half(side, number)
+        make_rule = partial(rule_for, name, self.arithmetic, self.job.weights, half)
+        # Within the pass, its arithmetic hides the cache misses of the scattered stores.
+        at_once = None if name in (None, "correlation") else make_rule()
+
+        def write(step: Value, extrinsic: Value) -> None:
+            self.extrinsic[step] = extrinsic
+            if at_once is not None:
+                self.hand_over(side, self.columns, step, at_once(step))
+
+        spoilt = self.siso(number, self.reader(side), self.gains[0], write)
+        if name == "correlation":
+            self.exchange(side, self.columns, make_rule())
+        return spoilt
 
     def report(self, running: Cell, iteration: Value, last: Value) -> None:
         """Write the logits of the running blocks, and end those that are done."""
@@ -260,9 +275,12 @@ class _Group:
 
     def exchange(self, side: Value, column: int, value: Callable[[Value], Value]) -> None:
         """Put a value for each of a constituent's steps in a column of the other's table."""
-        other = self.table(1 - side).at(column)
         for step in loop(self.layout.length):
-            other[self.layout.routes.row(side)[step] * self.width] = self.turned(side, step, value(step))
+            self.hand_over(side, column, step, value(step))
+
+    def hand_over(self, side: Value, column: int, step: Value, value: Value) -> None:
+        row = self.layout.routes.row(side)[step].to(INDEX)
+        self.table(1 - side)[row * self.width + column] = self.turned(side, step, value)
 
     def turned(self, side: Value, step: Value, vector: Value) -> Value:
         """Return a vector of one constituent in the other's order of lanes."""
@@ -287,7 +305,7 @@ class _Blocks(_Group):
         read_columns(self.job.llr, self.members, self.lanes, take, self.posterior)
 
     def write(self, wanted: Value) -> None:
-        write_rows(self.posterior, self.job.logits, self.members, wanted)
+        write_rows(self.posterior, self.job.logits, self.members.__getitem__, wanted)
 
 
 class _Windows(_Group):
@@ -311,7 +329,6 @@ class _Windows(_Group):
         return permute(vector, self.layout.turns.view(self.lanes)[side * self.layout.length + step])
 
     def write(self, wanted: Value) -> None:
-        logits, length = self.job.logits.row(self.members[0]), self.layout.length
-        for lane in loop(self.layout.windows):
-            for step in loop(length):
-                logits[lane * length + step] = self.posterior.at(step).view()[lane]
+        windows = self.layout.windows
+        logits = self.job.logits.row(self.members[0]).reshaped(windows, self.layout.length)
+        write_rows(self.posterior, logits, lambda lane: lane, (windows.like(1) << windows) - 1)

@@ -80,7 +80,8 @@ def _comparison(symbol: str) -> Callable[["Value", Any], "Value"]:
 class Value:
     """A number or a vector at run time. Operators work lane by lane, and a single number meets every lane.
 
-    Integers are signed. Sums and differences of 16-bit integers saturate. ``>>`` shifts zeros in.
+    Integers are signed. Sums and differences of 16-bit integers saturate, unless written as ``plus`` and ``minus``,
+    of which a CPU does more in a cycle. ``>>`` shifts zeros in.
     """
 
     def __init__(self, value: Any) -> None:
@@ -91,6 +92,7 @@ class Value:
 
     __add__ = __radd__ = _binary("add", "fadd", "sadd.sat")
     __sub__ = _binary("sub", "fsub", "ssub.sat")
+    plus, minus = _binary("add", "fadd"), _binary("sub", "fsub")
     __mul__ = __rmul__ = _binary("mul", "fmul")
     __truediv__, __floordiv__ = _binary("", "fdiv"), _binary("sdiv")
     __and__, __or__, __xor__ = _binary("and_"), _binary("or_"), _binary("xor")
@@ -184,6 +186,10 @@ class Memory:
     def row(self, number: Value | int) -> "Memory":
         """Return a row of a two-dimensional array."""
         return self.at(self.shape[1] * as_value(number).to(INDEX))
+
+    def reshaped(self, *shape: Value) -> "Memory":
+        """Return the same items as an array of that shape."""
+        return Memory(self._pointer, self.dtype, self.lanes, shape)
 
     def view(self, lanes: int = 1, dtype: Any = None) -> "Memory":
         """Return the same bytes as other items."""

@@ -171,7 +171,7 @@ def viterbi_batch(settings: Settings, llr: Memory, logits: Memory, index: Memory
             _trace_lanes(trellis, decisions, steps, paths, k, signs)
             for step in loop(k):
                 signs[step] = select(signs.view(lanes, np.int32)[step] > 0, sizes[0], 0 - sizes[0])
-            write_rows(signs, logits, members, (first.like(1) << minimum(blocks - first, lanes)) - 1)
+            write_rows(signs, logits, members.__getitem__, (first.like(1) << minimum(blocks - first, lanes)) - 1)
     return ~ordinary.value
 
 
