@@ -11,9 +11,17 @@ from benchmarks.cards.builder import measure
 from zoo.codes import LteTurbo, Wifi
 from zoo.evaluation import Counts
 from zoo.evaluation.tables import Table, scientific
+from zoo.models import TinyTurbo
 
 _CURVES, _NAME = Path("../shared/vectors/reference_curves.csv"), "Turbo_N18432_K6144_BCJR_i6_p32_LTE"
-_DECODER, _DEEPEST_DB = "max-log-map:scale=0.75", 0.9
+_PLAIN, _DEEPEST_DB = "max-log-map:scale=0.75", 0.9
+
+
+def aff3ct_schedule() -> TinyTurbo:
+    """Return max-log-MAP scaled as AFF3CT's LTE_VEC: 0.75, but 1 on the second constituent's last two outputs."""
+    decoder = TinyTurbo(iterations=6, initial=0.75).requires_grad_(False)
+    decoder.weights[[-3, -1]] = 1
+    return decoder
 
 
 def _rate(counts: Counts) -> str:
@@ -27,13 +35,14 @@ def curve() -> Table:
     for point in csv.DictReader(_CURVES.read_text().splitlines()):
         if point["curve"] == _NAME and (level := float(point["ebn0_db"])) <= _DEEPEST_DB:
             theirs = Counts(int(point["frames"]), block_errors=int(point["frame_errors"]))
-            ours = measure({"ours": _DECODER}, LteTurbo(6144), [level], max_blocks=300_000).points[level]["ours"]
+            decoders = {"ours": aff3ct_schedule(), "plain": _PLAIN}
+            ours, plain = measure(decoders, LteTurbo(6144), [level], max_blocks=300_000).points[level].values()
             ends = zip(ours.bler_interval, theirs.bler_interval, strict=True)
             overlap = max(next(ends)) <= min(next(ends))
-            rows.append(
-                [f"{level:g}", f"{ours.block_errors} of {ours.blocks:,}", _rate(ours), _rate(theirs), str(overlap)]
-            )
-    return Table(["Eb/N0 (dB)", "Frame errors", "Ours [95%]", "Published [95%]", "They overlap"], rows)
+            figures = _rate(ours), _rate(theirs), str(overlap), str(plain.block_errors)
+            rows.append([f"{level:g}", f"{ours.block_errors} of {ours.blocks:,}", *figures])
+    columns = ["Eb/N0 (dB)", "Frame errors", "Ours [95%]", "Published [95%]", "They overlap", "With 0.75 throughout"]
+    return Table(columns, rows)
 
 
 def int16_cost() -> Table:
