@@ -87,8 +87,8 @@ class RecordedDataModule(GroupDataModule):
     def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
         picks = torch.randint(len(self._training), (self.batch_size,), generator=generator, device=generator.device)
         batch = []
-        for code, *values in _by_code(self._training[i] for i in picks.tolist()):
-            bits, llr, ebn0_db = (each.to(generator.device) for each in values)
+        for group in _by_code(self._training[i] for i in picks.tolist()):
+            code, (bits, llr, ebn0_db) = group.code, (each.to(generator.device) for each in group[1:4])
             flips = code.random_bits(len(bits), generator)
             batch.append(Group(code, (bits - flips).abs(), llr * (1 - 2 * code.encode(flips)), ebn0_db))
         return batch

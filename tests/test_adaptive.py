@@ -5,6 +5,7 @@ import torch
 
 import zoo
 from datamodules import Link, MixedDataModule
+from lightning_modules import CorrectorModule
 from tests.helpers import shared, transmit
 from zoo.codes import LteTurbo, Wifi
 from zoo.models import Adaptive
@@ -70,6 +71,27 @@ def test_every_link_flips_about_as_many_signs_as_awgn(channel):
         return ((group.llr > 0) != group.code.encode(group.bits)).float().mean().item()
 
     assert flips(channel) == pytest.approx(flips("Awgn"), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "channel", ["Awgn", "Bursty:sigma=3", "Rayleigh:modulation=16qam,demapper=distance", "WifiOfdm", "MimoOfdm"]
+)
+def test_the_true_llrs_belong_to_the_same_noise_and_predict_the_errors(channel):
+    links = [Link(channel, interleaved=0.5)]
+    (group,) = MixedDataModule(links, 4, 0, 0, codes=["Wifi:k=500"], ebn0_db=2.0).train_batch(0)
+    signs = group.llr.sign()
+    wrong = (signs != 2 * group.code.encode(group.bits) - 1).float()
+    expected = (-signs * group.truth).sigmoid()
+    assert expected.mean().item() == pytest.approx(wrong.mean().item(), rel=0.03)
+    assert (expected - wrong).square().mean() < 0.9 * wrong.var()
+
+
+@pytest.mark.parametrize("chernoff", [0, 3])
+def test_the_correctors_loss_is_least_at_the_true_llrs(chernoff):
+    truth = torch.linspace(-9, 9, 19, dtype=torch.float64).requires_grad_()
+    loss = CorrectorModule(architecture="adaptive", chernoff=chernoff)._coded_loss
+    assert torch.autograd.grad(loss(truth, truth.detach().sigmoid()), truth)[0].abs().max() < 1e-12
+    assert loss(truth, truth.sigmoid()) < min(loss(factor * truth, truth.sigmoid()) for factor in (0.9, 1.1))
 
 
 def test_clipping_limits_to_a_multiple_of_the_median():

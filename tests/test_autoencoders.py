@@ -193,6 +193,22 @@ def test_a_blueprint_decodes_its_own_code(model, parities):
     assert torch.equal(blueprint.decode(blueprint.encode(bits), torch.full((20, 1), 0.1)) > 0, bits.bool())
 
 
+def test_the_hardest_blocks_are_those_that_the_exact_decoder_fails():
+    model = TurboAe(**SMALL, shared=True, circular=True)
+    module = CodeSearchModule(start_from=model, parities=["010", "111"], hardest=3)
+    batch = MessageDataModule([Phase("joint", 300, (6, 6))], k=16, n=32).train_batch(0)
+    batch.noise[[5, 99, 280]] = -2 * module.blueprint.encode(batch.bits[[5, 99, 280]]).detach()
+    assert sorted(module._worth_learning(batch).noise.tolist()) == sorted(batch.noise[[5, 99, 280]].tolist())
+
+
+def test_a_search_from_a_trained_model_starts_at_its_code():
+    module = CodeSearchModule(start_from="turboae-mingru", parities=["11111"] * 2, lr=1e-9, optimizer="adam")
+    code = module.decoder.code
+    fit(module, [Phase("joint", 4, (3, 3))], 1, k=64, n=128)
+    bits = code.random_bits(20)
+    assert (module.blueprint.encode(bits) - code.encode(bits)).square().mean() < 0.01
+
+
 @pytest.mark.parametrize(("bler", "bound", "best_code"), [(1e-2, 1.60, 1.94), (1e-3, 2.17, 2.50), (1e-4, 2.62, 2.98)])
 def test_the_normal_approximation_lies_between_the_sphere_packing_bound_and_the_best_known_code(bler, bound, best_code):
     assert bound < bound_ebn0_db(64, 128, bler) <= best_code

@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy import integrate, stats
 
-from zoo.channels import Awgn, Bursty, Channel, MimoOfdm, Multipath, Rayleigh, StudentT
+from zoo.channels import Awgn, Bursty, Channel, MimoOfdm, Multipath, Rayleigh, StudentT, WifiOfdm
 from zoo.channels.mimo import mmse_detector
 from zoo.channels.modulation import Modulation
 from zoo.channels.multipath import PROFILES
@@ -24,6 +24,8 @@ CHANNELS = [
     StudentT(2.5, "exact"),
     Multipath(),
     Multipath("ETU", "qpsk", "awgn"),
+    WifiOfdm(),
+    WifiOfdm("64qam", "n", 0),
 ]
 # Gray QAM's bit error rate is a sum of weight * Q(multiple * sqrt(c * Eb/N0)); see Cho and Yoon, IEEE TCOM 50(7).
 GRAY = {
@@ -128,6 +130,7 @@ def test_mmse_filter_is_unbiased_and_knows_its_sinr():
         MimoOfdm(csi="perfect"),
         MimoOfdm("qpsk", "perfect"),
         MimoOfdm(),
+        WifiOfdm("16qam", "n", csi="perfect"),
     ],
     ids=repr,
 )
@@ -143,6 +146,34 @@ def test_the_distance_demapper_ignores_the_sinr():
     assert torch.equal(weighted > 0, bare > 0)
     assert bare.abs().median() == pytest.approx(2, rel=0.01)  # QPSK neighbours lie sqrt(2) apart.
     assert weighted.abs().std() > weighted.abs().mean() / 2
+
+
+def test_the_wifi_interleaver_gives_the_standards_worked_example():
+    # The SIGNAL field of IEEE 802.11-2016, Tables I-8 and I-9.
+    coded = "110100011010000100000010001111100111000000000000"
+    sent = "".join(coded[i] for i in WifiOfdm()._interleaver().argsort())
+    assert sent == "100101001101000000010100100000110010010010010100"
+
+
+@pytest.mark.parametrize("standard", ["a", "n"])
+@pytest.mark.parametrize("name", ["16qam", "64qam"])
+def test_the_wifi_interleaver_parts_neighbours_and_rotates_their_significance(name, standard):
+    channel = WifiOfdm(name, standard)
+    places, size = channel._interleaver(), channel.bits_per_symbol
+    assert sorted(places.tolist()) == list(range({"a": 48, "n": 52}[standard] * size))
+    assert (places // size).diff().abs().min() >= 3
+    assert (places[:13] % (size // 2)).diff().ne(0).all()
+
+
+@pytest.mark.parametrize("name", GRAY)
+def test_a_known_wifi_cable_is_awgn(name):
+    assert raw_ber(WifiOfdm(name, delay_ns=0, csi="perfect"), 3) == pytest.approx(raw_ber(Awgn(name), 3), rel=0.03)
+
+
+def test_wifi_estimates_add_half_the_noise_and_a_little_for_the_phase():
+    estimated = raw_ber(WifiOfdm("16qam", delay_ns=0), 10)
+    known = (raw_ber(WifiOfdm("16qam", delay_ns=0, csi="perfect"), 10 - cost_db) for cost_db in (1.76, 3))
+    assert next(known) < estimated < next(known)
 
 
 def test_16qam_has_the_labels_of_802_11():
@@ -174,6 +205,8 @@ def test_any_length_level_and_leading_axes(channel, n):
         (lambda: Bursty(probability=1), "probability must lie between"),
         (lambda: Multipath("TDL"), "profile must be one of 'EPA'"),
         (lambda: Rayleigh(demapper="awgn"), "demapper must be one of"),
+        (lambda: WifiOfdm(delay_ns=-1), "delay_ns must not be negative"),
+        (lambda: WifiOfdm(standard="ax"), "standard must be one of"),
         (lambda: MimoOfdm(csi="blind"), "csi must be one of"),
         (lambda: Awgn()([1, -1], ebn0_db=0, rate="1/2"), "sent must be 0 or 1"),
         (lambda: Awgn()([1, 0], ebn0_db=math.nan, rate="1/2"), "ebn0_db must be"),
