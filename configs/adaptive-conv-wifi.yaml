@@ -1,11 +1,12 @@
-# Stage 2 of 2: add the 802.11 link with an estimated channel, and attend to the large LLRs.
-# As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/adaptive-conv-wifi.first/model
+# The only stage: from the network of adaptive-turbo-lte. A Wi-Fi receiver's LLRs are usually weighted and
+# interleaved, so such links have half the mix. Feedback is off: on them it cost more frames than it saved.
 seed_everything: 0
 model:
   class_path: lightning_modules.CorrectorModule
   init_args:
-    start_from: adaptive-conv-wifi
+    architecture: adaptive
+    options: {family: convolutional}
+    network_from: adaptive-turbo-lte
     chernoff: 1.0
     lr: 3.0e-3
 data:
@@ -24,7 +25,7 @@ data:
     ebn0_db: 2.5
     offsets_db: [0, 0.9, 0.5, 0.5, 1.3, 1.8, 0.2, 0.8]
     links:
-      - {channel: Awgn, share: 3, spread_db: [-1.5, 1.5]}
+      - {channel: Awgn, share: 5, spread_db: [-1.5, 1.5]}
       - {channel: Awgn, share: 0.3, spread_db: [2, 14]}
       - {channel: "Bursty:sigma=3,probability=0.03"}
       - {channel: "Bursty:sigma=4,probability=0.006"}
@@ -65,5 +66,5 @@ data:
     eval_blocks: 128
     seed: 4
 trainer:
-  max_steps: 4000
-  val_check_interval: 2000
+  max_steps: 40000
+  val_check_interval: 5000

@@ -8,7 +8,8 @@ model:
     start_from: adaptive-turbo-lte
     options: {feedback: true}
     end_to_end: 0.05
-    lr: 3.0e-3
+    chernoff: 0.5
+    lr: 1.0e-3
 data:
   class_path: datamodules.MixedDataModule
   init_args:
@@ -36,9 +37,9 @@ data:
       - {channel: "StudentT:dof=2.5"}
       - {channel: "StudentT:dof=3.6"}
       - {channel: "StudentT:dof=6", share: 0.5}
-      - {channel: "Awgn:modulation=16qam", share: 0.7, interleaved: 0.5}
+      - {channel: "Awgn:modulation=16qam", share: 3, interleaved: 0.2}
       - {channel: "Awgn:modulation=64qam", share: 0.7, interleaved: 0.5}
-      - {channel: Rayleigh, share: 0.5}
+      - {channel: Rayleigh, share: 2}
       - {channel: "Rayleigh:modulation=16qam", share: 0.5, interleaved: 0.5}
       - {channel: "Rayleigh:modulation=qpsk,demapper=distance", share: 0.4}
       - {channel: "Multipath:profile=EVA,modulation=qpsk", share: 0.5, spread_db: [-1, 3], interleaved: 0.5}
@@ -46,13 +47,14 @@ data:
       - {channel: "Multipath:profile=ETU,modulation=qpsk,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
       - {channel: "Multipath:profile=EVA,modulation=16qam,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
       - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 3, spread_db: [-1, 6]}
-      - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 7, spread_db: [4, 12]}
+      - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 5, spread_db: [4, 12]}
       - {channel: "MimoOfdm:demapper=distance", share: 1, spread_db: [-1, 5]}
       - {channel: MimoOfdm, share: 0.6, spread_db: [-1, 4], interleaved: 0.3}
+    links_per_batch: 5
     channel: Bursty:sigma=4,probability=0.006
     batch_size: 64
     eval_blocks: 128
     seed: 2
 trainer:
-  max_steps: 2000
+  max_steps: 4000
   val_check_interval: 1000

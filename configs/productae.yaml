@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.AutoencoderModule
   init_args:
     start_from: productae
-    lr: 1.0e-4
+    lr: 2.0e-5
     encoder_lr: 1.0e-5
     bfloat16: true
 data:

@@ -1,14 +1,14 @@
 # The only stage: from SCAN with a fixed factor of 0.7, with cross-entropy after all six iterations.
-# At this learning rate a run five times as long ends worse, because the weights wander.
+# Only about 2% of a batch is hard enough to learn from. With fewer blocks or a higher rate the weights wander.
 seed_everything: 0
 model:
   class_path: lightning_modules.WeightedScanModule
   init_args:
     architecture: weighted-scan
-    pairs: 12
-    spread: 0.05
+    pairs: 24
+    spread: 0.04
     optimizer: adam
-    lr: 8.0e-3
+    lr: 4.0e-3
     warmup_steps: 5
 data:
   class_path: datamodules.CodedDataModule
@@ -16,12 +16,12 @@ data:
     codes:
       - TurboPolar:k=64,rate=1/3
       - TurboPolar:k=128,rate=1/3
-    ebn0_db: 2.7
-    offsets_db: [0.0, -0.1]
-    batch_size: 9216
-    shares: [2, 1]
-    eval_blocks: 8192
+    ebn0_db: 3.1
+    offsets_db: [0.0, -0.35]
+    batch_size: 40960
+    shares: [3, 2]
+    eval_blocks: 131072
     seed: 1
 trainer:
-  max_steps: 300
-  val_check_interval: 300
+  max_steps: 1400
+  val_check_interval: 200

@@ -1,6 +1,6 @@
-# Stage 2 of 4: teach the decoder's networks, one call at a time, from the exact decoder.
+# Stage 3 of 5: teach the decoder's networks, one call at a time, from the exact decoder.
 # As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-mingru.code/model
+#   --model.start_from=./runs/turboae-mingru.refine/model
 seed_everything: 0
 model:
   class_path: lightning_modules.ExactDistillationModule

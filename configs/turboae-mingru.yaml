@@ -1,4 +1,4 @@
-# Stage 4 of 4: tune the encoder and the decoder in turns, end to end, with cross-entropy.
+# Stage 5 of 5: tune the encoder and the decoder in turns, end to end, with cross-entropy.
 # As it stands it continues from the shipped weights. To follow the stage before, add
 #   --model.start_from=./runs/turboae-mingru.deepen/model
 seed_everything: 0
@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.AutoencoderModule
   init_args:
     start_from: turboae-mingru
-    lr: 1.0e-4
+    lr: 2.0e-5
     encoder_lr: 1.0e-5
     bfloat16: true
 data:

@@ -76,7 +76,8 @@ def _model(name: str) -> Autoencoder:
 def _curve(label: str) -> Result:
     """Measure a model on its own code, or one of the classical codes."""
     code, decoder = CLASSICAL.get(label) or (_model(label).code, label)
-    return measure({label: decoder}, code, LEVELS, min_errors=100, max_blocks=300_000 if label in CLASSICAL else 8192)
+    blocks = 300_000 if label in (*CLASSICAL, "productae") else 50_000
+    return measure({label: decoder}, code, LEVELS, min_errors=200, max_blocks=blocks)
 
 
 def _comparison(names: list[str]) -> dict[str, Any]:
