@@ -5,8 +5,9 @@ model:
   class_path: lightning_modules.WeightedScanModule
   init_args:
     architecture: weighted-scan
+    options: {memory: true}
     pairs: 24
-    spread: 0.04
+    spread: 0.03
     optimizer: adam
     lr: 4.0e-3
     warmup_steps: 5
@@ -17,11 +18,11 @@ data:
       - TurboPolar:k=64,rate=1/3
       - TurboPolar:k=128,rate=1/3
     ebn0_db: 3.1
-    offsets_db: [0.0, -0.35]
-    batch_size: 40960
-    shares: [3, 2]
+    offsets_db: [0.0, -0.3]
+    batch_size: 32768
+    shares: [1, 1]
     eval_blocks: 131072
     seed: 1
 trainer:
-  max_steps: 1400
+  max_steps: 1200
   val_check_interval: 200

@@ -10,6 +10,7 @@ from datamodules import CodedDataModule, ExtrinsicDataModule
 from lightning_modules import NeuronModule, TinyTurboModule, WeightedScanModule
 from tests.helpers import transmit
 from zoo.codes import TurboPolar
+from zoo.decoders.polar_programs import EARLIER_ROLE
 from zoo.hub.folder import weights_sha256
 from zoo.models import WeightedScan
 
@@ -61,6 +62,28 @@ def test_the_fused_weighted_scan_is_the_loop():
     model, code = zoo.load("turbo-polar-e2e"), TurboPolar(64)
     llr = transmit(code, 20, 4.0)[1]
     torch.testing.assert_close(model(llr, code), model(llr.clone().requires_grad_(), code), atol=1e-2, rtol=1e-3)
+
+
+def test_memory_of_weight_zero_changes_nothing_and_a_little_helps():
+    code, plain, model = TurboPolar(64), WeightedScan([64]), WeightedScan([64], memory=True).requires_grad_(False)
+    bits, llr = transmit(code, 8000, 2.0)
+    expected = plain.requires_grad_(False)(llr, code)
+    assert ((model(llr, code) > 0) != bits).sum() < ((expected > 0) != bits).sum()
+    model.sizes["64"].by_depth[:, EARLIER_ROLE] = 0
+    assert torch.equal(model(llr, code), expected)
+
+
+@pytest.mark.parametrize("stop", [None, "sdr", "correlation"])
+def test_each_block_keeps_its_own_memory(stop):
+    model, code = WeightedScan([32], stop=stop, memory=True).requires_grad_(False), TurboPolar(32)
+    llr = transmit(code, 100, 1.5)[1]
+    fused = model.decode(llr, code)
+    assert torch.equal(model(llr[-1], code), fused.logits[-1])
+    model._fuses = False
+    looped = model.decode(llr, code)
+    assert torch.equal(looped.iterations, fused.iterations)
+    assert len(fused.iterations.unique()) > 2 or stop is None
+    torch.testing.assert_close(looped.logits, fused.logits, atol=1e-2, rtol=1e-3)
 
 
 def test_perturbing_the_weights_mends_a_bad_factor():

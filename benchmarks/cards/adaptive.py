@@ -28,12 +28,12 @@ _FEEDBACK = {
     "makes 12 iterations for that block. `feedback=False` leaves that out.",
     False: "Its `feedback` is off, because on weighted LLRs it cost more frames than it saved.",
 }
+_LOSS = "Its targets are the true LLRs of the coded bits, and its loss is cross-entropy plus a Chernoff term."
 _TRAINING = {
-    True: "The network learns by cross-entropy on the coded bits, and in the last stage also on the message bits, "
-    "through the decoder.",
-    False: "It starts from the network of `adaptive-turbo-lte`, whose stages are the first two above, and learns by "
-    "cross-entropy on the coded bits. An earlier mix, with fewer weighted links, passed 149 of the noisy recordings "
-    "below. The mix was then changed and chosen on simulated links, so those recordings have been looked at twice.",
+    True: f"{_LOSS} The last stage adds the feedback, and cross-entropy on the message bits through the decoder. The "
+    "recipe was chosen on simulated links; the noisy recordings below have scored two versions of it.",
+    False: f"It starts from the first stage of `adaptive-turbo-lte`. {_LOSS} The recipe was chosen on simulated links, "
+    "but the noisy recordings below have scored three versions of it, and a miss on them prompted each new one.",
 }
 
 

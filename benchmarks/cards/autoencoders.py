@@ -46,7 +46,9 @@ ABOUT = {
         "A learned (128, 64) code with a minGRU encoder. It is the turbo autoencoder of Fritschek and Schaefer: two "
         "branches of gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder.",
         _WARM_START.format(
-            code="two tables over a sliding window of bits", more=f"{_SMALLER} The encoder is wider than the paper's."
+            code="two tables over a sliding window of bits",
+            more="The `refine` stage searches the tables again on hard blocks near 4 dB, so the decoder is distilled "
+            f"again after it. {_SMALLER} The encoder is wider than the paper's.",
         ),
     ),
     "turboae-cnn": (f"A learned (128, 64) code with a CNN encoder. {_RIVAL}", _IMITATED.format(kind="CNN")),
@@ -155,8 +157,8 @@ def training_curves() -> dict[str, Any]:
         )
         table.append([name, *sizes, " + ".join(f"{60 * run['core_hours']:.1f}" for run in runs)])
     text = (
-        "From each model's own history. In the first stage, validation uses the exact decoder; the jump "
-        "after it is the untrained decoder network taking over. The CNN and GRU models inherit a trained decoder, "
+        "From each model's own history. In a search for the code, validation uses the exact decoder; the jump "
+        "after it is the decoder network taking over. The CNN and GRU models inherit a trained decoder, "
         "whose time is not counted again. So these curves do not test the paper's claim that the minGRU converges "
         "faster from random weights."
     )

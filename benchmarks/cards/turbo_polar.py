@@ -27,6 +27,7 @@ SCALED = {"learned": NN, FIXED: "scan:scale=0.7", "correlation": "scan:scale=cor
 # Where each curve starts.
 CODES = {TurboPolar(64): 2.5, TurboPolar(128): 2.5, TurboPolar(64, "1/2"): 3.0, TurboPolar(128, "1/2"): 3.0}
 DEEPEST_BER = 1e-5
+_GAIN_ERRORS = 1500
 _SOURCE = "[doi 10.18280/mmep.120202](https://doi.org/10.18280/mmep.120202)"
 _NEURON_LIMITS = (
     "It decodes `zoo.codes.TurboPolar` at any size and either rate, from true LLRs, in 6 iterations unless "
@@ -59,9 +60,9 @@ e2e = _card(
     "It decodes `zoo.codes.TurboPolar` at k = 64 and 128 and either rate, from LLRs at any scale, in 6 iterations or "
     "fewer with `stop=`. It was trained on the code's default construction. Its logits are in the unit of the input. "
     "It takes no `coded`.",
-    "The weights start as `scan` with `scale=0.7`, and are trained end to end with cross-entropy on the true bits, at "
-    "rate 1/3 only. Backpropagation left them no better than that start, because blocks that hardly converge are "
-    "chaotic. So the gradient is estimated by perturbing the weights.",
+    "It starts as `scan` with `scale=0.7`, but reads 0.15 of its inner messages from the iteration before. All weights "
+    "are trained end to end with cross-entropy on the true bits, at rate 1/3 only. Backpropagation left them no better "
+    "than their start, because blocks that hardly converge are chaotic. So gradients are estimated by perturbation.",
 )
 
 
@@ -203,22 +204,24 @@ def paper_rates() -> dict[str, Any]:
 @e2e.section("gain", "Against the best fixed factor")
 def gain() -> dict[str, Any]:
     fixed = {f"fixed {factor}": f"scan:scale={factor}" for factor in (0.5, 0.6, 0.7, 0.8)}
-    table, results = [["Code", "end to end", *fixed, "Gain over the best"]], []
+    ours = {"end to end": E2E, "fixed 0.65, 8 iterations": "scan:scale=0.65,iterations=8"}
+    table, results = [["Code", "end to end", *fixed, "Gain over the best", list(ours)[1]]], []
     for code in list(CODES)[:2]:
-        result = down_to(1e-4, fixed, code, 300)
-        own = down_to(1e-4, {"end to end": E2E}, code, 300)
+        result, own = (down_to(1e-4, decoders, code, _GAIN_ERRORS) for decoders in (fixed, ours))
         best = min(result.required_ebn0_db(label, ber=1e-4) or math.nan for label in fixed)
         gained = best - (own.required_ebn0_db("end to end", ber=1e-4) or math.nan)
-        levels = needed(own, "end to end", ber=1e-4), *(needed(result, label, ber=1e-4) for label in fixed)
-        table.append([setting(result), *levels, f"{gained:+.2f}"])
+        learned, longer = (needed(own, label, ber=1e-4) for label in ours)
+        levels = (needed(result, label, ber=1e-4) for label in fixed)
+        table.append([setting(result), learned, *levels, f"{gained:+.2f}", longer])
         results += [own, result]
     charts = [
         rate_charts(setting(own), {label: each.curve(label) for each in (own, others) for label in each.decoders})
         for own, others in zip(results[::2], results[1::2], strict=True)
     ]
     text = (
-        "Eb/N0 in dB for BER 1e-4 with 6 iterations, on the same noise, with at least 300 block errors a point. A gain "
-        "is uncertain by about 0.03 dB. Our target was 0.1 dB."
+        f"Eb/N0 in dB for BER 1e-4 with 6 iterations, on the same noise, with at least {_GAIN_ERRORS:,} block errors a "
+        "point. A gain is uncertain by about 0.015 dB. Our target was 0.1 dB. The model's memory takes time, so the "
+        "last column gives a fixed factor two more iterations."
     )
     return {"text": text, "table": table, "charts": charts, "results": results}
 

@@ -142,7 +142,7 @@ def _plan(
     )
     # Recomputing max-log's forward metrics is faster than fetching them from a far cache.
     recompute = trellis is not None and length * step_bytes > (1 << 23 if arithmetic.exact else 1 << 18)
-    chunk = max((1 << 14) // step_bytes, 4 * (length >> 12), 8) if recompute else 8 if windows > 1 else length
+    chunk = max((1 << 14) // step_bytes, 4 * (length >> 12), 8) if recompute else 16 if windows > 1 else length
     turbo = isinstance(code, ParallelCode)
     settings = _shared(Settings, trellis, arithmetic, lanes, rule if turbo else None, windows > 1, recompute)
     return settings, make_layout(code, lanes, windows, chunk, arithmetic.dtype, combined, prior)

@@ -39,21 +39,33 @@ class Sc(Decoder):
 
 
 class ScanConstituent:
-    """SCAN as the turbo loop's soft-in soft-out decoder. Every call starts afresh, with no inner messages kept.
+    """SCAN as the turbo loop's soft-in soft-out decoder, called for each constituent in turn.
 
     Args:
-        weights: For each call in turn, the weights of the program's operations.
+        weights: For each call, the weights of the program's operations.
+        memory: Start from the inner messages of that constituent's last call, and not afresh.
     """
 
-    def __init__(self, code: TurboPolar, iterations: int, weights: Iterable[Tensor] | None = None) -> None:
-        self._polar, self._program = code.constituent, scan_program(code.constituent, iterations)
+    def __init__(
+        self, code: TurboPolar, iterations: int, weights: Iterable[Tensor] | None = None, memory: bool = False
+    ) -> None:
+        self._polar, self._program = code.constituent, scan_program(code.constituent, iterations, memory)
         self._order = torch.tensor(code.positions).flatten().argsort()
         self._weights = repeat(None) if weights is None else iter(weights)
+        self._inner: list[Tensor] = []
 
     def __call__(self, observed: Tensor) -> Tensor:
         self._llr = observed.flatten(1).index_select(1, self._order.to(observed.device))
-        self._extrinsic = self._program(self._llr, next(self._weights))
+        sizes = [self._polar.n, len(self._program.outputs) - self._polar.n]
+        earlier = self._inner.pop(0) if len(self._inner) == 2 else observed.new_zeros(len(observed), sizes[1])
+        self._extrinsic, inner = self._program(torch.cat([self._llr, earlier], 1), next(self._weights)).split(sizes, 1)
+        self._inner.append(inner)
         return self._polar.at_free(self._extrinsic)
+
+    def forget(self, done: Tensor) -> Tensor:
+        """Drop the inner messages of the blocks that leave the loop, and return their mask."""
+        self._inner = [inner[~done] for inner in self._inner]
+        return done
 
     def frozen_bits_are_zero(self) -> Tensor:
         """Return ``[blocks]``: whether the last call's decisions on all code bits form a codeword."""
@@ -63,6 +75,7 @@ class ScanConstituent:
 class TurboPolarDecoder(LoopDecoder):
     """The turbo loop around SCAN. Its ``correlation`` stopping rule also waits for the frozen bits to come out zero."""
 
+    memory = False
     _fuses = True
 
     def __init__(self, iterations: int, inner_iterations: int, stop: StopName | None, threshold: float | None) -> None:
@@ -75,7 +88,7 @@ class TurboPolarDecoder(LoopDecoder):
 
     def constituent(self, code: TurboPolar) -> Siso:
         """Return the soft-in soft-out decoder for one run of the turbo loop."""
-        return ScanConstituent(code, self.inner_iterations, self._operation_weights(code))
+        return ScanConstituent(code, self.inner_iterations, self._operation_weights(code), self.memory)
 
     def _operation_weights(self, code: TurboPolar) -> Tensor | None:
         """Return ``[half-iterations, operations]`` weights inside SCAN, if it has any."""
@@ -86,7 +99,7 @@ class TurboPolarDecoder(LoopDecoder):
 
     def _recipe(self, code: Code) -> Recipe:
         assert isinstance(code, TurboPolar)
-        scan, own = scan_program(code.constituent, self.inner_iterations), self._operation_weights(code)
+        scan, own = scan_program(code.constituent, self.inner_iterations, self.memory), self._operation_weights(code)
         weights = np.ones((1, len(scan.operations))) if own is None else own.detach().numpy()
         arithmetic = arithmetic_for("float32", quick=False)
         program = Program(scan.operations, scan.outputs, scan.registers, arithmetic.weights(weights), code.positions)
@@ -99,6 +112,11 @@ class TurboPolarDecoder(LoopDecoder):
         assert isinstance(code, TurboPolar)
         logits, iterations, _ = self._loop(self.constituent(code), code.split(code.combine(llr)), code, request)
         return Decoded(logits * informed(llr, request), iterations)
+
+    def _stopping_rule(self, siso: Siso, request: Request) -> StoppingRule | None:
+        assert isinstance(siso, ScanConstituent)
+        rule = super()._stopping_rule(siso, request)
+        return None if rule is None else lambda now: siso.forget(rule(now))
 
     def _threshold_rule(self, siso: Siso, threshold: float) -> StoppingRule:
         assert isinstance(siso, ScanConstituent)

@@ -1,6 +1,8 @@
 """Successive cancellation (SC) and soft cancellation (SCAN), unrolled over a polar code's tree, with min-sum."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,12 +13,15 @@ from zoo.kernels.program import CHECK, DECIDE, SUM
 SCAN_ROLES = 7
 """SCAN tags each operation with its role in its node, and with the node: 1 for the root, 2i and 2i + 1 below i."""
 
+EARLIER_ROLE = 0
+"""That of adding a message from an earlier pass."""
+
 
 class _Tree:
     """A node is the ``size`` positions from ``start``. It is handed the LLRs of its code bits at register ``llr``."""
 
-    def __init__(self, code: Polar) -> None:
-        self.writer = Writer(code.n)
+    def __init__(self, code: Polar, more_inputs: int = 0) -> None:
+        self.writer = Writer(code.n + more_inputs)
         self._before = np.searchsorted(code.free, np.arange(code.n + 1))
 
     def free(self, start: int, size: int) -> int:
@@ -40,14 +45,19 @@ class _ScTree(_Tree):
 
 
 class _ScanTree(_Tree):
-    """Leaves out the operations that a wholly frozen or wholly free child makes trivial."""
+    """Leaves out the operations that a wholly frozen or wholly free child makes trivial.
 
-    def __init__(self, code: Polar) -> None:
-        super().__init__(code)
+    Args:
+        carried: The ``(start, size)`` of the nodes whose second child's earlier message is among the inputs.
+    """
+
+    def __init__(self, code: Polar, carried: Sequence[tuple[int, int]] = ()) -> None:
+        *places, inputs = accumulate((size // 2 for _, size in carried), initial=code.n)
+        super().__init__(code, inputs - code.n)
         self.leaves: dict[int, int] = {}
         # The logits of a code that is not systematic are at the leaves.
         self._n, self._pruned = code.n, code.systematic
-        self._remembered: dict[tuple[int, int], int] = {}
+        self.remembered = dict(zip(carried, places, strict=True))
 
     def visit(self, llr: int, start: int, size: int) -> int:
         """Return where the extrinsic LLRs of the node's code bits start."""
@@ -63,20 +73,27 @@ class _ScanTree(_Tree):
         def emit(kind: int, first: int, second: int, role: int, target: int | None = None) -> int:
             return writer.emit(kind, first, second, half, target, tag=(role, (self._n + start) // size))
 
-        earlier = self._remembered.get((start, size), unknown if self.free(start + half, half) else writer.zero_bits)
+        earlier = self.remembered.get((start, size), unknown if self.free(start + half, half) else writer.zero_bits)
         if self.free(start, half):
-            left = self.visit(emit(CHECK, a, b if earlier == unknown else emit(SUM, b, earlier, 0), 1), start, half)
+            beside = b if earlier == unknown else emit(SUM, b, earlier, EARLIER_ROLE)
+            left = self.visit(emit(CHECK, a, beside, 1), start, half)
             across = unknown if left == unknown else emit(CHECK, a, left, 2)
         else:
             left, across = writer.zero_bits, a
         right_llr = unknown if self._says_nothing(start + half, half) and self._pruned else emit(SUM, b, across, 3)
-        right = self._remembered[start, size] = self.visit(right_llr, start + half, half)
+        right = self.remembered[start, size] = self.visit(right_llr, start + half, half)
         if free == size:
             return unknown
         result = writer.reserve(size)
         emit(CHECK, left, b if right == unknown else emit(SUM, b, right, 4), 5, result)
         emit(SUM, right, across, 6, result + half)
         return result
+
+    def useful_again(self) -> list[tuple[int, int]]:
+        """After a pass, list the nodes at which the next one would read something that this one has found."""
+        constants = self.writer.unknown, self.writer.zero_bits
+        found = (node for node, register in self.remembered.items() if register not in constants)
+        return [(start, size) for start, size in found if self.free(start, size // 2)]
 
     def _says_nothing(self, start: int, size: int) -> bool:
         return self.free(start, size) == size and (size == 1 or self._pruned)
@@ -91,9 +108,17 @@ def sc_program(code: Polar) -> Program:
 
 
 @lru_cache(maxsize=16)
-def scan_program(code: Polar, iterations: int) -> Program:
-    """Return the program that gives the ``n`` extrinsic LLRs and, if the code is not systematic, the ``k`` logits."""
-    tree = _ScanTree(code)
+def scan_program(code: Polar, iterations: int, memory: bool = False) -> Program:
+    """Return the program that gives the ``n`` extrinsic LLRs and, if the code is not systematic, the ``k`` logits.
+
+    With ``memory``, its outputs end with inner messages, which its next run takes as inputs after the ``n`` LLRs.
+    """
+    tree, carried = _ScanTree(code), []
+    if memory:
+        tree.visit(0, 0, code.n)
+        carried = tree.useful_again()
+        tree = _ScanTree(code, carried)
     word = [tree.visit(0, 0, code.n) for _ in range(iterations)][-1]
     message = [] if code.systematic else [tree.leaves[position] for position in code.free]
-    return tree.writer.finish([*range(word, word + code.n), *message])
+    inner = [tree.remembered[start, size] + i for start, size in carried for i in range(size // 2)]
+    return tree.writer.finish([*range(word, word + code.n), *message, *inner])

@@ -190,14 +190,18 @@ class ProgramPass:
 
     Args:
         program: Its ``operations``, ``outputs`` and count of ``registers``; ``[half-iterations or 1, operations]``
-            ``weights``; and the ``[k, 2]`` ``positions`` of the steps' bits in the polar word.
+            ``weights``; and the ``[k, 2]`` ``positions`` of the steps' bits in the polar word. Outputs beyond the
+            word's are kept for the same constituent's next run, as its further inputs.
     """
 
     def __init__(self, program: Any, lanes: int) -> None:
         self._program, self._k = program, program.positions.shape[0]
         self._registers, self._word = allocate(program.registers, np.float32, lanes), allocate(2 * self._k, np.int64)
+        inputs = program.outputs.shape[0]
+        self._carried = inputs - 2 * self._k
+        self._kept = allocate(2 * self._carried, np.float32, lanes)
         for i in loop(2 * self._k):
-            self._registers[2 * self._k + i], self._registers[4 * self._k + i] = 0, -CERTAIN
+            self._registers[inputs + i], self._registers[2 * inputs + i] = 0, -CERTAIN
 
     def __call__(self, half: Value, read: Read, gain: Value, write: Write) -> Value:
         """Write the extrinsic LLRs of the message bits. No lane is spoilt."""
@@ -205,6 +209,9 @@ class ProgramPass:
         for step in loop(self._k):
             for column, llr in enumerate(read(step)):
                 registers[program.positions.row(step)[column]] = llr
+        kept = self._kept.at((half & 1) * self._carried)
+        for i in loop(self._carried):
+            registers[2 * self._k + i] = select(half > 1, kept[i], 0)
         weights = program.weights.row(minimum(half, program.weights.shape[0] - 1))
         for number in loop(program.operations.shape[0]):
             kind, target, first, second, length = (program.operations.row(number)[i] for i in range(5))
@@ -215,6 +222,8 @@ class ProgramPass:
             with when(kind.differs(CHECK)):
                 for i in loop(length):
                     result[i] = bound(multiply_add(b[i], weight, a[i]))
+        for i in loop(self._carried):
+            kept[i] = registers[program.outputs[2 * self._k + i]]
         for step in loop(self._k):
             write(step, registers[program.outputs[program.positions.row(step)[0]]])
         return as_value(0)

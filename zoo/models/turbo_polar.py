@@ -12,9 +12,10 @@ from zoo.decoders.base import Decoded, Request, informed
 from zoo.decoders.extrinsic import fused_weights, weighted_rule
 from zoo.decoders.looping import StopName
 from zoo.decoders.polar import TurboPolarDecoder
-from zoo.decoders.polar_programs import SCAN_ROLES, scan_program
+from zoo.decoders.polar_programs import EARLIER_ROLE, SCAN_ROLES, scan_program
+from zoo.decoders.program import Program
 from zoo.decoders.turbo_loop import ExtrinsicRule
-from zoo.inputs import as_int
+from zoo.inputs import as_flag, as_int
 from zoo.kernels.rules import RuleName
 
 
@@ -81,12 +82,14 @@ class PolarNeuron(TurboPolarDecoder):
 class WeightedScan(TurboPolarDecoder):
     """SCAN in the turbo loop, with a weight on each of its operations and TinyTurbo's three on what it hands on.
 
-    With fresh weights it hands on what ``scan`` does with ``scale=0.7``. It needs no noise estimate.
+    With fresh weights and no ``memory`` it hands on what ``scan`` does with ``scale=0.7``. It needs no noise estimate.
 
     Args:
         sizes: The block sizes. SCAN's tree differs between them, so each has its own weights.
         iterations: Turbo iterations. Every half-iteration has its own weights.
         inner_iterations: SCAN's passes in each half-iteration.
+        memory: SCAN also reads its inner messages from the turbo iteration before. At full weight they would count
+            the same evidence twice, so their weights start small.
     """
 
     options = ("stop", "threshold")
@@ -101,11 +104,13 @@ class WeightedScan(TurboPolarDecoder):
         inner_iterations: int = 1,
         stop: StopName | None = None,
         threshold: float | None = None,
+        memory: bool = False,
     ) -> None:
         super().__init__(as_int(iterations, "iterations", 1, 100), inner_iterations, stop, threshold)
         if not isinstance(sizes, list | tuple) or not sizes:
             raise ValueError(f"sizes must be a list of block sizes, such as [64, 128]; got {sizes!r}")
-        self.sizes = nn.ModuleDict({str(k): _Weights(TurboPolar(k).k, 2 * self.iterations) for k in sizes})
+        self.memory = as_flag(memory, "memory")
+        self.sizes = nn.ModuleDict({str(k): _Weights(TurboPolar(k).k, 2 * self.iterations, self.memory) for k in sizes})
 
     def check_code(self, code: Code) -> None:
         super().check_code(code)
@@ -113,7 +118,7 @@ class WeightedScan(TurboPolarDecoder):
             raise ValueError(f"this model has weights for k={' and '.join(self.sizes)}, so not for {code}")
 
     def _operation_weights(self, code: TurboPolar) -> Tensor:
-        return self._weights(code.k).inside(code, self.inner_iterations)
+        return self._weights(code.k).inside(scan_program(code.constituent, self.inner_iterations, self.memory))
 
     def _fused_rule(self, code: Code) -> tuple[RuleName, np.ndarray]:
         return fused_weights(self._weights(code.k).exchange)
@@ -128,13 +133,15 @@ class WeightedScan(TurboPolarDecoder):
 class _Weights(nn.Module):
     """An operation's weight is the product of one for its half-iteration and depth, and one for its node."""
 
-    def __init__(self, k: int, halves: int) -> None:
+    def __init__(self, k: int, halves: int, memory: bool) -> None:
         super().__init__()
         self.exchange = nn.Parameter(torch.full((halves, 3, 1), 0.7))
         self.by_depth = nn.Parameter(torch.ones(halves, SCAN_ROLES, k.bit_length()))
+        if memory:
+            nn.init.constant_(self.by_depth[:, EARLIER_ROLE], 0.15)
         self.by_node = nn.Parameter(torch.ones(SCAN_ROLES, 2 * k))
 
-    def inside(self, code: TurboPolar, passes: int) -> Tensor:
+    def inside(self, program: Program) -> Tensor:
         """Return ``[half-iterations, operations]``."""
-        roles, nodes = torch.tensor(scan_program(code.constituent, passes).tags.T, device=self.by_node.device)
+        roles, nodes = torch.tensor(program.tags.T, device=self.by_node.device)
         return self.by_depth[:, roles, torch.frexp(nodes.float()).exponent - 1] * self.by_node[roles, nodes]
