@@ -41,7 +41,7 @@ class ClassicalCurve:
         """Return each group's BER."""
 
         def decide(batch: Any) -> Iterable[tuple[Tensor, Tensor]]:
-            for decoder, (code, bits, llr, _) in zip(self._decoders, batch, strict=True):
+            for decoder, (code, bits, llr, *_) in zip(self._decoders, batch, strict=True):
                 yield decoder(llr, code)[:, code.fillers :], bits[:, code.fillers :]
 
         if shift_db not in self._rates:

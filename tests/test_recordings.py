@@ -217,7 +217,7 @@ def test_labels_are_what_was_sent_and_whole_recordings_are_held_out(folder, wron
     ours, held = ({frame.recording for frame in side} for side in (data.training_frames, data.held_out_frames))
     assert ours and held and not ours & held
     assert "@" not in "".join(ours)
-    for code, bits, llr, _ in (*data.train_batch(0), *(group for batch in data.val_dataloader() for group in batch)):
+    for code, bits, llr, *_ in (*data.train_batch(0), *(group for batch in data.val_dataloader() for group in batch)):
         assert ((2 * code.encode(bits) - 1) * llr < 0).float().mean() <= wrong_signs
 
 
