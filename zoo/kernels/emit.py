@@ -17,6 +17,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from zoo.kernels import workspace
 from zoo.kernels.jit import kernel
 from zoo.kernels.values import INDEX, Memory, Value, as_value, emitting, function
 
@@ -43,7 +44,10 @@ def compiled(write: Callable[..., Value | None]) -> Callable[..., int]:
 
     @wraps(write)
     def call(settings: Any, *arguments: Any) -> int:
-        return specialise(settings)(*arguments)
+        space = workspace.borrow()
+        result = specialise(settings)(space, *arguments)
+        workspace.give_back(space)
+        return result
 
     return call
 
@@ -106,14 +110,20 @@ class Cell:
 
 def allocate(count: Value | int, dtype: Any, lanes: int = 1) -> Memory:
     """Return room for ``count`` items, not initialised, until the kernel returns. Call it outside any loop."""
-    context, builder, owned = function()
-    size = as_value(count) * (np.dtype(dtype).itemsize * lanes)
-    owned.append(context.nrt.meminfo_alloc_aligned(builder, size.ir, 64))
-    return Memory(context.nrt.meminfo_data(builder, owned[-1]), dtype, lanes)
+    context, builder, space = function().context, function().builder, function().space
+    size, used = as_value(count) * (np.dtype(dtype).itemsize * lanes), space.view(dtype=INDEX)
+    start, owner = used[0], cgutils.alloca_once_value(builder, cgutils.voidptr_t(None))
+    used[0] += (size + workspace.LINE - 1) & -workspace.LINE
+    pointer = cgutils.alloca_once_value(builder, space.at(start).pointer)
+    with when(used[0] > space.shape[0]):
+        builder.store(context.nrt.meminfo_alloc_aligned(builder, size.ir, workspace.LINE), owner)
+        builder.store(context.nrt.meminfo_data(builder, builder.load(owner)), pointer)
+    function().owned.append(owner)
+    return Memory(builder.load(pointer), dtype, lanes)
 
 
 def _wrap(kind: Any, value: Any) -> Any:
-    context, builder, _ = function()
+    context, builder = function().context, function().builder
     if isinstance(kind, numba.types.BaseTuple):
         items = [_wrap(*pair) for pair in zip(kind, cgutils.unpack_tuple(builder, value), strict=True)]
         return kind.instance_class(*items) if isinstance(kind, numba.types.BaseNamedTuple) else items
@@ -128,9 +138,12 @@ def _wrap(kind: Any, value: Any) -> Any:
 def _emit(typing: Any, name: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         with emitting(context, builder) as owned:
-            result = _recipes[name.literal_value](*_wrap(arguments, values[1]))
-            for memory in owned:
-                context.nrt.decref(builder, numba.types.MemInfoPointer(numba.types.voidptr), memory)
+            space, *given = _wrap(arguments, values[1])
+            function().space = space
+            space.view(dtype=INDEX)[0] = workspace.LINE
+            result = _recipes[name.literal_value](*given)
+            for owner in owned:
+                context.nrt.decref(builder, numba.types.MemInfoPointer(numba.types.voidptr), builder.load(owner))
             return as_value(0 if result is None else result).to(INDEX).ir
 
     return numba.int64(name, arguments), generate

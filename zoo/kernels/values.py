@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -11,10 +12,12 @@ from numba.core import cgutils
 INDEX = np.int64
 
 
-class _Function(NamedTuple):
+@dataclass
+class _Function:
     context: Any
     builder: Any
     owned: list[Any]
+    space: Any = None
 
 
 _open: list[_Function] = []  # Numba compiles under one global lock.
@@ -170,7 +173,7 @@ class Memory:
 
     def __init__(self, pointer: Any, dtype: Any, lanes: int = 1, shape: Sequence[Value] = ()) -> None:
         self.dtype, self.lanes, self.shape = np.dtype(dtype), lanes, shape
-        self._pointer = function().builder.bitcast(pointer, _type(dtype, lanes).as_pointer())
+        self.pointer = function().builder.bitcast(pointer, _type(dtype, lanes).as_pointer())
 
     def __getitem__(self, index: Value | int) -> Value:
         return Value(function().builder.load(self._address(index), align=self.dtype.itemsize))
@@ -189,14 +192,14 @@ class Memory:
 
     def reshaped(self, *shape: Value) -> "Memory":
         """Return the same items as an array of that shape."""
-        return Memory(self._pointer, self.dtype, self.lanes, shape)
+        return Memory(self.pointer, self.dtype, self.lanes, shape)
 
     def view(self, lanes: int = 1, dtype: Any = None) -> "Memory":
         """Return the same bytes as other items."""
-        return Memory(self._pointer, dtype or self.dtype, lanes)
+        return Memory(self.pointer, dtype or self.dtype, lanes)
 
     def _address(self, index: Value | int) -> Any:
-        return function().builder.gep(self._pointer, [as_value(index).to(INDEX).ir], inbounds=True)
+        return function().builder.gep(self.pointer, [as_value(index).to(INDEX).ir], inbounds=True)
 
 
 def as_value(number: Value | float, dtype: Any = INDEX, lanes: int = 1) -> Value:
