@@ -15,6 +15,7 @@ from zoo.decoders import fused, viterbi
 from zoo.evaluation import Counts
 from zoo.evaluation.source import Source
 from zoo.hub.loading import load_spec
+from zoo.kernels import workspace
 from zoo.kernels.arithmetic import Int16
 
 INT16 = ["max-log-map:scale=0.75,precision=int16", "log-map:precision=int16", "tinyturbo-lte-6:precision=int16"]
@@ -107,6 +108,19 @@ def test_the_three_viterbi_kernels_agree(code, precision):
     expected = unfused(spec)(llr, code)
     assert torch.equal(load_spec(spec)(llr, code), expected)
     assert torch.equal(load_spec(spec)(llr[:3], code), expected[:3])
+
+
+@pytest.mark.parametrize("spec", ["max-log-map", "max-log-map:precision=int16", "log-map"])
+def test_kept_working_memory_gives_what_fresh_memory_gives(spec, monkeypatch):
+    monkeypatch.setattr(workspace, "_idle", [])
+    decoder, code = load_spec(spec), LteTurbo(104, "1/2")
+    llr = transmit(code, 70, 0.5)[1]
+    fresh = decoder(llr, code)
+    (space,) = workspace._idle
+    space.fill(255)
+    assert torch.equal(decoder(llr, code), fresh)
+    assert workspace._idle[0] is space
+    assert (space[workspace.LINE :] != 255).any()
 
 
 @pytest.mark.slow

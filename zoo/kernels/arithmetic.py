@@ -12,8 +12,9 @@ import numpy as np
 from zoo.inputs import CERTAIN
 from zoo.kernels.bcjr import IMPOSSIBLE
 from zoo.kernels.elementary import log_add_exp, wide_exp, wide_log_ratio
+from zoo.kernels.emit import multipliers_idle
 from zoo.kernels.survey import Survey, survey
-from zoo.kernels.values import Memory, Value, clamp, maximum, minimum, select, tree
+from zoo.kernels.values import Memory, Value, clamp, maximum, minimum, select, sum_by_multiplier, tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,9 @@ class QuickFloat32(Float32):
     def label_metric(self, llrs: Sequence[Value], label: int) -> Value | None:
         ones = [llr for column, llr in enumerate(llrs) if label >> column & 1]
         return reduce(operator.add, ones) if ones else None
+
+    def both(self, a: Value, b: Value | None) -> Value:
+        return sum_by_multiplier(a, b) if b is not None and a.is_real and multipliers_idle() else super().both(a, b)
 
     def normalized(self, metrics: Sequence[Value]) -> list[Value]:
         # State zero can always be reached.
@@ -242,5 +246,8 @@ class Probabilities(Float32):
         return a + b
 
     def normalized(self, metrics: Sequence[Value]) -> list[Value]:
-        factor = metrics[0].like(self.possible) / tree(operator.add, metrics)
+        # A float's bits rise like its logarithm, so this is a quotient to within an eighth, and far quicker.
+        total = tree(operator.add, metrics)
+        wanted, found, one = (total.like(x).view(np.int64) for x in (self.possible, total, 1))
+        factor = (wanted - found + one).view(np.float64)
         return [metric * factor for metric in metrics]

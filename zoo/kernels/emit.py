@@ -52,14 +52,22 @@ def compiled(write: Callable[..., Value | None]) -> Callable[..., int]:
     return call
 
 
-@cache
 def vector_bytes() -> int:
     """Return the width of the widest vectors that numba may use on this CPU."""
+    return 64 if "+avx512bw" in _features() else 32 if "+avx2" in _features() else 16
+
+
+def multipliers_idle() -> bool:
+    """Say whether sums and maxima of floats share their units, and products have others, as from AMD's Zen 5 on."""
+    return {"+sse4a", "+avx512vp2intersect"} <= _features()
+
+
+@cache
+def _features() -> set[str]:
     from numba.core.codegen import get_host_cpu_features
 
     chosen = numba.config.CPU_FEATURES
-    features = (get_host_cpu_features() if chosen is None else chosen).split(",")
-    return 64 if "+avx512bw" in features else 32 if "+avx2" in features else 16
+    return set((get_host_cpu_features() if chosen is None else chosen).split(","))
 
 
 def loop(start: Value | int, stop: Value | int | None = None, step: int = 1) -> Iterator[Value]:

@@ -235,6 +235,15 @@ def multiply_add(a: Value, b: Value | float, c: Value | float) -> Value:
     return _llvm("fmuladd", a.ir, a.like(b).ir, a.like(c).ir)
 
 
+def sum_by_multiplier(a: Value, b: Value) -> Value:
+    """Return exactly ``a + b`` as ``a * 1 + b``, with a 1 that is hidden from the optimiser. It is for x86 alone."""
+    signature = ir.FunctionType(a.ir.type, [a.ir.type])
+    one = function().builder.asm(signature, "", "=v,0", [a.like(1).ir], side_effect=False)
+    one.attributes.add("readnone")
+    one.attributes.add("nounwind")
+    return multiply_add(a, Value(one), b)
+
+
 def polynomial(coefficients: Sequence[float], x: Value) -> Value:
     """Evaluate it, highest power first."""
     total = x.like(coefficients[0])
