@@ -19,7 +19,7 @@ _PICKS = [
     ["LTE with true LLRs, and the fewest errors", "`log-map`"],
     ["LTE at any scale, and speed", "`tinyturbo-lte-6` or `max-log-map:scale=0.7`, with `precision=int16`"],
     ["Wi-Fi with weighted LLRs", "`viterbi`, with `precision=int16` for speed"],
-    ["A turbo polar code", "`scan:scale=0.7`, which the learned rules hardly beat"],
+    ["A turbo polar code", "`turbo-polar-e2e` at k = 64 or 128, and otherwise `scan:scale=0.7`"],
     ["Research on wholly neural decoders or learned codes", "the CNEs and the autoencoders"],
 ]
 
