@@ -2,13 +2,13 @@
 
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
 import torch
 
 import zoo
+from zoo.cli.support import keep_freed_memory
 from zoo.codes import LteTurbo
 from zoo.evaluation.speed import cpu_name, least_seconds, measure_speed
 from zoo.evaluation.tables import Table
@@ -18,16 +18,17 @@ _FIRST_FRAME = "import torch, zoo; code = zoo.codes.LteTurbo(120); zoo.load('{}'
 
 
 def simulation() -> Table:
-    """Time ``zoo.evaluate`` beside its decoder alone."""
+    """Time ``zoo.evaluate``, as ``zoo eval`` runs it, beside its decoder alone."""
+    keep_freed_memory()
     rows = []
     for code in (LteTurbo(6144), LteTurbo(120)):
         for spec in ("max-log-map:precision=int16", "max-log-map"):
-            run = partial(zoo.evaluate, spec, code, 0.9, min_errors=10**9, max_blocks=20_000_000 // code.k)
+            run = partial(zoo.evaluate, spec, code, 0.9, min_errors=10**9, max_blocks=50_000_000 // code.k)
             rates, counts = [], []
             for threads in (2, 1):
                 torch.set_num_threads(threads)
                 counts.append(run().points[0.9][spec])
-                rates.append(counts[-1].bits / least_seconds(run, 0))
+                rates.append(counts[-1].bits / least_seconds(run, 5))
             alone, (two, one) = measure_speed(load_spec(spec), code).bits_per_second, rates
             figures = f"{one / 1e6:.3g}", f"{one / alone:.0%}", f"{two / one:.2f}", str(counts[0] == counts[1])
             rows.append([str(code.k), spec, *figures])
@@ -41,17 +42,17 @@ def _mebibytes(key: str) -> float:
 def growth() -> Table:
     """Decode a batch and ten times as many blocks. It reads Linux's record of peak memory."""
     rows, code = [], LteTurbo(1024, "1/2")
-    cases = {"max-log-map:precision=int16": 4096, "log-map:normalize=true": 512, "cne-turbo-lte": 32}
+    cases = {"max-log-map:precision=int16": 8192, "log-map:normalize=true": 512, "cne-turbo-lte": 32}
     for spec, blocks in cases.items():
         decoder, seconds, extra = load_spec(spec), [], []
-        for count in (blocks, blocks, 10 * blocks):
-            llr = torch.randn(count, code.n)
+        decoder(torch.randn(64, code.n), code)
+        for count in (blocks, 10 * blocks):
+            run = partial(decoder, torch.randn(count, code.n), code)
             Path("/proc/self/clear_refs").write_text("5")
-            before, began = _mebibytes("VmRSS"), time.perf_counter()
-            decoder(llr, code)
-            seconds.append(time.perf_counter() - began)
+            before = _mebibytes("VmRSS")
+            seconds.append(least_seconds(run, 2))
             extra.append(max(_mebibytes("VmHWM") - before - count * code.k * 4 / 2**20, 0))
-        rows.append([spec, f"{blocks:,}", f"{seconds[2] / seconds[1]:.1f}", f"{max(extra[:2]):.0f}", f"{extra[2]:.0f}"])
+        rows.append([spec, f"{blocks:,}", f"{seconds[1] / seconds[0]:.1f}", *(f"{each:.0f}" for each in extra)])
     return Table(["Decoder", "Blocks", "Time at ten times", "MiB beyond input and output", "At ten times"], rows)
 
 
@@ -59,7 +60,7 @@ def start() -> Table:
     """Time fresh processes, with the kernels already in the cache."""
 
     def seconds(script: str) -> float:
-        return least_seconds(partial(subprocess.run, [sys.executable, "-c", script], check=True), 0)
+        return least_seconds(partial(subprocess.run, [sys.executable, "-c", script], check=True), 8)
 
     base, names = seconds("import torch"), ("cne-turbo-lte", "tinyturbo-lte", "log-map")
     rows = [[name, f"{seconds(_FIRST_FRAME.format(name)) - base:.2f}"] for name in names]

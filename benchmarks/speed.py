@@ -1,5 +1,6 @@
 """Our decoders beside other libraries', in one run on one core: python -m benchmarks.speed"""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from zoo.evaluation.tables import Table, scientific
 from zoo.hub.loading import load_spec
 
 _TURBO = ("max-log-map:precision=int16", "max-log-map", "tinyturbo-lte-6:precision=int16", "tinyturbo-lte-6", "log-map")
+_TURNS = 12
 _VITERBI = ("viterbi:precision=int16", "viterbi")
 # The Eb/N0, our decoders, the peer that they are held against, and the blocks that it and Sionna are given.
 CASES: dict[Code, tuple[Any, ...]] = {
@@ -39,14 +41,21 @@ def rows(code: Code) -> list[list[str]]:
         except peers.MissingPeerError as error:
             print(f"{other.__name__} is left out: {error}", file=sys.stderr)
     runs |= {spec: (partial(load_spec(spec), llr, code), partial(load_spec(spec), llr[0], code)) for spec in ours}
-    found, rates = [], {}
-    for name, (batch, single) in runs.items():
+    decisions, seconds, single_seconds = {}, {}, dict[str, float]()
+    for name, (batch, _) in runs.items():
         began = time.perf_counter()
-        decided = batch() > 0
-        seconds = time.perf_counter() - began if name == "sionna" else least_seconds(batch, 1.0)  # That takes long.
+        decisions[name], seconds[name] = batch() > 0, time.perf_counter() - began
+    # In turns, so that a busy spell of the machine meets everyone. Sionna takes too long to be run again.
+    for name in [name for name in runs if name != "sionna"] * _TURNS:
+        batch, single = runs[name]
+        seconds[name] = min(seconds[name], least_seconds(batch, 0.1))
         # IT++ sets itself up in each call, so a single frame is taken to cost it what a frame of a batch does.
-        alone = None if single is None or name == "itpp" else code.k / least_seconds(single, 0.5)
-        rates[name] = rate = decided.numel() / seconds
+        if single is not None and name != "itpp":
+            single_seconds[name] = min(single_seconds.get(name, math.inf), least_seconds(single, 0.05))
+    found, rates = [], {}
+    for name, decided in decisions.items():
+        rates[name] = rate = decided.numel() / seconds[name]
+        alone = code.k / single_seconds[name] if name in single_seconds else None
         base = rates.get(peer.__name__)
         cells = [
             cell

@@ -21,7 +21,7 @@ from zoo.kernels.errors import count_errors
 
 Batch: TypeAlias = dict[str, Counts]
 
-_COMPILED_BATCHES = 4
+_COMPILED_BATCHES, _COMPILED_BITS = 8, 1 << 20
 
 
 def counted_batches(
@@ -33,7 +33,9 @@ def counted_batches(
     batch at a time, which torch shares among the threads.
     """
     compiled = all(contender.decoder._fuses for contender in running.values())
-    size, threads = batch_blocks(source.code) * (_COMPILED_BATCHES if compiled else 1), torch.get_num_threads()
+    size, threads = batch_blocks(source.code), torch.get_num_threads()
+    if compiled:
+        size *= min(_COMPILED_BATCHES, max(2, _COMPILED_BITS // (size * source.code.k)))
     starts = range(blocks.start // size * size, blocks.stop, size)
     rounds = (range(max(start, blocks.start), min(start + size, blocks.stop)) for start in starts)
     if not compiled or threads == 1 or len(starts) == 1:

@@ -44,13 +44,13 @@ class Source(NamedTuple):
         code = self.code
         bits = np.empty((len(numbers), batch_blocks(code), code.k), np.uint8)
         states = np.empty((len(numbers), STATE), np.int32)
-        for number, state, batch in zip(numbers, states, bits, strict=True):
-            draw_bits(None, keyed_seed(self.seed, Purpose.EVALUATE, number) % 2**32, state, batch)
+        seeds = np.array([keyed_seed(self.seed, Purpose.EVALUATE, number) % 2**32 for number in numbers])
+        # One call for all batches, because after each a thread may have to wait for Python's lock.
+        draw_bits(None, seeds, states, bits.reshape(len(numbers), -1))
         bits[..., : code.fillers] = 0
         messages = self._checked(torch.from_numpy(bits.reshape(-1, code.k)))
         llr, n0 = code._encode_array(messages.numpy()), 1 / (10 ** (ebn0_db / 10) * float(code.rate))
-        for state, batch in zip(states, llr.reshape(len(numbers), -1, code.n), strict=True):
-            add_noise(code.binary, state, batch, np.float32((n0 / 2) ** 0.5), np.float32(4 / n0))
+        add_noise(code.binary, states, llr.reshape(len(numbers), -1), np.float32((n0 / 2) ** 0.5), np.float32(4 / n0))
         return messages, torch.from_numpy(llr)
 
     def _checked(self, bits: Tensor) -> Tensor:

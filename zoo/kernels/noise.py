@@ -18,28 +18,32 @@ _MIDDLE, _PIECE = 397, 4096
 
 
 @compiled
-def draw_bits(settings: None, seed: Value, state: Memory, bits: Memory) -> None:
-    """Seed the ``[STATE]`` int32 state, and fill ``[blocks, k]`` uint8."""
-    state[0] = seed.to(np.int32)
-    for i in loop(1, STATE):
-        state[i] = (state[i - 1] ^ state[i - 1] >> 30) * 1812433253 + i.to(np.int32)
-    for start, words in _runs(state, bits.shape[0] * bits.shape[1]):
-        bits.at(start).view(RUN)[0] = (_tempered(words.view(RUN)[0]) & 1).to(np.uint8)
+def draw_bits(settings: None, seeds: Memory, states: Memory, bits: Memory) -> None:
+    """Seed the ``[batches, STATE]`` int32 states, and fill ``[batches, count]`` uint8."""
+    room = allocate(STATE + _PIECE, np.int32)
+    for batch in loop(bits.shape[0]):
+        state = states.row(batch)
+        state[0] = seeds[batch].to(np.int32)
+        for i in loop(1, STATE):
+            state[i] = (state[i - 1] ^ state[i - 1] >> 30) * 1812433253 + i.to(np.int32)
+        for start, words in _runs(state, bits.shape[1], room):
+            bits.row(batch).at(start).view(RUN)[0] = (_tempered(words.view(RUN)[0]) & 1).to(np.uint8)
 
 
 @compiled
-def add_noise(binary: bool, state: Memory, values: Memory, deviation: Value, gain: Value) -> None:
-    """Replace ``[blocks, n]`` float32 bits, or symbols, by ``gain`` times what arrives."""
-    for start, words in _runs(state, values.shape[0] * values.shape[1]):
-        radii, angles = ((_tempered(words.view(RUN // 2)[i]) & 0xFFFFFF).to(np.float32) * 2.0**-24 for i in (0, 1))
-        radius, sent = (-2 * log(1 - radii)).sqrt(), values.at(start).view(RUN // 2)
-        for i, part in enumerate(cos_sin(angles)):
-            sent[i] = ((2 * sent[i] - 1 if binary else sent[i]) + deviation * (radius * part)) * gain
+def add_noise(binary: bool, states: Memory, values: Memory, deviation: Value, gain: Value) -> None:
+    """Replace ``[batches, count]`` float32 bits, or symbols, by ``gain`` times what arrives."""
+    room = allocate(STATE + _PIECE, np.int32)
+    for batch in loop(values.shape[0]):
+        for start, words in _runs(states.row(batch), values.shape[1], room):
+            radii, angles = ((_tempered(words.view(RUN // 2)[i]) & 0xFFFFFF).to(np.float32) * 2.0**-24 for i in (0, 1))
+            radius, sent = (-2 * log(1 - radii)).sqrt(), values.row(batch).at(start).view(RUN // 2)
+            for i, part in enumerate(cos_sin(angles)):
+                sent[i] = ((2 * sent[i] - 1 if binary else sent[i]) + deviation * (radius * part)) * gain
 
 
-def _runs(state: Memory, count: Value) -> Iterator[tuple[Value, Memory]]:
+def _runs(state: Memory, count: Value, words: Memory) -> Iterator[tuple[Value, Memory]]:
     """Yield where each run starts, and its words before tempering. The state is always the last words made."""
-    words = allocate(STATE + _PIECE, np.int32)
     for start in loop(0, count, _PIECE):
         size = minimum(count - start, _PIECE)
         for i in loop(STATE):
