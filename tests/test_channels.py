@@ -10,6 +10,7 @@ from zoo.channels import Awgn, Bursty, Channel, MimoOfdm, Multipath, Rayleigh, S
 from zoo.channels.mimo import mmse_detector
 from zoo.channels.modulation import Modulation
 from zoo.channels.multipath import PROFILES
+from zoo.codes.interleavers import wifi_interleaver
 
 CHANNELS = [
     *(Awgn(name) for name in ("bpsk", "qpsk", "16qam", "64qam")),
@@ -151,15 +152,15 @@ def test_the_distance_demapper_ignores_the_sinr():
 def test_the_wifi_interleaver_gives_the_standards_worked_example():
     # The SIGNAL field of IEEE 802.11-2016, Tables I-8 and I-9.
     coded = "110100011010000100000010001111100111000000000000"
-    sent = "".join(coded[i] for i in WifiOfdm()._interleaver().argsort())
+    sent = "".join(coded[i] for i in wifi_interleaver("a", 1).argsort())
     assert sent == "100101001101000000010100100000110010010010010100"
 
 
 @pytest.mark.parametrize("standard", ["a", "n"])
 @pytest.mark.parametrize("name", ["16qam", "64qam"])
 def test_the_wifi_interleaver_parts_neighbours_and_rotates_their_significance(name, standard):
-    channel = WifiOfdm(name, standard)
-    places, size = channel._interleaver(), channel.bits_per_symbol
+    size = Modulation(name).bits
+    places = torch.from_numpy(wifi_interleaver(standard, size))
     assert sorted(places.tolist()) == list(range({"a": 48, "n": 52}[standard] * size))
     assert (places // size).diff().abs().min() >= 3
     assert (places[:13] % (size // 2)).diff().ne(0).all()
@@ -174,6 +175,18 @@ def test_wifi_estimates_add_half_the_noise_and_a_little_for_the_phase():
     estimated = raw_ber(WifiOfdm("16qam", delay_ns=0), 10)
     known = (raw_ber(WifiOfdm("16qam", delay_ns=0, csi="perfect"), 10 - cost_db) for cost_db in (1.76, 3))
     assert next(known) < estimated < next(known)
+
+
+def test_more_training_symbols_flip_fewer_signs():
+    one, two, eight = (raw_ber(WifiOfdm("16qam", delay_ns=0, training_symbols=count), 8) for count in (1, 2, 8))
+    assert one > 1.2 * two > 1.44 * eight
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("qpsk", 1e-3), ("16qam", math.log(2)), ("64qam", math.log(4))])
+def test_the_max_log_wifi_demapper_is_within_its_bound_of_the_exact_one(name, tolerance):
+    exact, rough = (send(WifiOfdm(name, demapper=demapper), 5)[1] for demapper in ("exact", "max-log"))
+    assert (exact - rough).abs().max() <= tolerance + 1e-3
+    assert name == "qpsk" or (exact - rough).abs().max() > tolerance / 2
 
 
 def test_16qam_has_the_labels_of_802_11():

@@ -9,12 +9,12 @@ from torch import Tensor
 from zoo.channels.base import Channel
 from zoo.channels.fading import MIN_GAIN
 from zoo.channels.modulation import Modulation, ModulationName, complex_normal
-from zoo.inputs import as_choice, as_float
+from zoo.codes.interleavers import wifi_interleaver
+from zoo.inputs import as_choice, as_float, as_int
 
 _PILOTS = (-21, -7, 7, 21)
-_TRAINING_SYMBOLS, _FFT, _TAPS, _SAMPLE_NS = 2, 64, 16, 50.0
-# The outermost subcarrier, and the interleaver's columns.
-_STANDARDS = {"a": (26, 16), "n": (28, 13)}
+_FFT, _TAPS, _SAMPLE_NS = 64, 16, 50.0
+_OUTERMOST = {"a": 26, "n": 28}
 
 
 class WifiOfdm(Channel):
@@ -27,8 +27,10 @@ class WifiOfdm(Channel):
         modulation: The Gray-labelled constellation.
         standard: ``"a"`` has 48 data subcarriers, and ``"n"`` 52.
         delay_ns: The time constant of the Rayleigh taps' exponential profile. Zero is a cable.
-        csi: ``"ls"`` estimates each subcarrier from two training symbols, and each OFDM symbol's phase from its four
+        csi: ``"ls"`` estimates each subcarrier from the training symbols, and each OFDM symbol's phase from its four
             pilots, and then takes both as true. ``"perfect"`` knows them.
+        training_symbols: How many of them are averaged.
+        demapper: ``"max-log"`` looks only at the nearest point with a 0 and the nearest with a 1.
     """
 
     def __init__(
@@ -37,20 +39,25 @@ class WifiOfdm(Channel):
         standard: Literal["a", "n"] = "a",
         delay_ns: float = 50.0,
         csi: Literal["ls", "perfect"] = "ls",
+        training_symbols: int = 2,
+        demapper: Literal["exact", "max-log"] = "exact",
     ) -> None:
         self._modulation = Modulation(modulation)
         self.bits_per_symbol = self._modulation.bits
-        self.standard = as_choice(standard, "standard", _STANDARDS)
+        self.standard = as_choice(standard, "standard", _OUTERMOST)
         self.delay_ns, self.csi = as_float(delay_ns, "delay_ns"), as_choice(csi, "csi", ("ls", "perfect"))
         if self.delay_ns < 0:
             raise ValueError(f"delay_ns must not be negative, got {delay_ns}")
-        self._freeze(modulation=self._modulation.name, standard=self.standard, delay_ns=self.delay_ns, csi=self.csi)
+        self.training_symbols = as_int(training_symbols, "training_symbols", 1)
+        self.demapper = as_choice(demapper, "demapper", ("exact", "max-log"))
+        settings = ("standard", "delay_ns", "csi", "training_symbols", "demapper")
+        self._freeze(modulation=self._modulation.name, **{name: getattr(self, name) for name in settings})
 
     def _knowing(self) -> Channel:
-        return self._with(csi="perfect")
+        return self._with(csi="perfect", demapper="exact")
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
-        places = self._interleaver().to(bits.device)
+        places = torch.from_numpy(wifi_interleaver(self.standard, self.bits_per_symbol)).to(bits.device)
         filler = torch.randint(2, (len(bits), -bits.shape[1] % len(places)), generator=generator, device=bits.device)
         interleaved = torch.cat([bits.long(), filler], 1).unflatten(1, (-1, len(places)))[..., places.argsort()]
         data = self._modulation.modulate(interleaved.flatten(1), 1, generator).unflatten(1, (interleaved.shape[1], -1))
@@ -58,24 +65,21 @@ class WifiOfdm(Channel):
         gain, pilots = self._frequency_response(bits, generator)[:, None], slice(data.shape[2], None)
         received = gain * sent + n0.sqrt() * complex_normal(sent.shape, bits, generator)
         # Drawn with perfect knowledge too, so that both kinds of receiver leave the generator alike.
-        error = (n0 / _TRAINING_SYMBOLS).sqrt() * complex_normal(gain.shape, bits, generator)
+        error = (n0 / self.training_symbols).sqrt() * complex_normal(gain.shape, bits, generator)
         if self.csi == "ls":
             gain = gain + error
             gain = gain * (received * gain.conj())[..., pilots].sum(-1, keepdim=True).sgn()
         power = gain.abs().square().clamp(min=MIN_GAIN).expand(received.shape)
         symbols, snr = (x[..., : pilots.start].flatten(1) for x in (received * gain.conj() / power, power / n0))
-        return self._modulation.llr(symbols, snr).view(interleaved.shape)[..., places].flatten(1)[:, : bits.shape[1]]
+        if self.demapper == "exact":
+            llr = self._modulation.llr(symbols, snr)
+        else:
+            llr = self._modulation.distance_difference(symbols) * snr.repeat_interleave(self.bits_per_symbol, 1)
+        return llr.view(interleaved.shape)[..., places].flatten(1)[:, : bits.shape[1]]
 
     def _subcarriers(self) -> list[int]:
-        edge = _STANDARDS[self.standard][0]
+        edge = _OUTERMOST[self.standard]
         return [number for number in range(-edge, edge + 1) if number and number not in _PILOTS]
-
-    def _interleaver(self) -> Tensor:
-        """Return where each coded bit of an OFDM symbol is sent (IEEE 802.11-2020, 17.3.5.7 and 19.3.11.8)."""
-        size, columns = len(self._subcarriers()) * self.bits_per_symbol, _STANDARDS[self.standard][1]
-        coded, axis = torch.arange(size), max(self.bits_per_symbol // 2, 1)
-        spread = size // columns * (coded % columns) + coded // columns
-        return spread // axis * axis + (spread - columns * spread // size) % axis
 
     def _frequency_response(self, bits: Tensor, generator: torch.Generator | None) -> Tensor:
         """Return the ``[blocks, subcarriers]`` gains of the data, and then of the pilots."""
