@@ -9,7 +9,7 @@ model:
     options: {feedback: true}
     end_to_end: 0.05
     chernoff: 0.5
-    lr: 1.0e-3
+    lr: 3.0e-3
 data:
   class_path: datamodules.MixedDataModule
   init_args:
@@ -56,5 +56,5 @@ data:
     eval_blocks: 128
     seed: 2
 trainer:
-  max_steps: 4000
-  val_check_interval: 1000
+  max_steps: 32000
+  val_check_interval: 4000

@@ -2,7 +2,7 @@
 
 from lightning_modules.autoencoder import AutoencoderModule
 from lightning_modules.cne import AnchoredTuningModule, DistillationModule
-from lightning_modules.corrector import CorrectorModule
+from lightning_modules.corrector import CorrectorModule, SubcarrierModule
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.export import ExportModel
 from lightning_modules.logger import RunLogger
@@ -27,6 +27,7 @@ __all__ = [
     "Monitor",
     "NeuronModule",
     "RunLogger",
+    "SubcarrierModule",
     "TinyTurboModule",
     "WeightedScanModule",
 ]

@@ -12,7 +12,6 @@ from zoo.decoders.base import Request
 from zoo.hub.loading import load_spec
 from zoo.inputs import as_float, saturate
 from zoo.models import Adaptive
-from zoo.models.adaptive.corrector import Reading
 
 _LARGEST_LLR, _BEND = 100.0, 5.0
 
@@ -27,7 +26,7 @@ class CorrectorModule(DecoderModule):
         chernoff: The weight of a further loss, the mean of exp(-L/2) for LLRs L that are signed by their bits. It has
             the same optimum too, but attends to the large LLRs, which decide the errors of a short code.
         end_to_end: The weight of a further cross-entropy on the message bits, through the trellis decoder.
-        network_from: An adaptive model, of either family, to copy the network from. Its history becomes this model's.
+        network_from: An adaptive model, of either family, to copy the corrector from. Its history becomes this model's.
     """
 
     decoder: Adaptive
@@ -44,7 +43,7 @@ class CorrectorModule(DecoderModule):
             source = load_spec(network_from)
             if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:
                 raise ValueError(f"network_from must be an adaptive model of the same width, got {network_from}")
-            self.decoder.load_state_dict(source.state_dict())
+            self.decoder.corrector.load_state_dict(source.corrector.state_dict())
             self._earlier_history = source.history
 
     def loss(self, batch: Batch, number: int) -> Tensor:
@@ -63,7 +62,7 @@ class CorrectorModule(DecoderModule):
         if model.feedback:
             blocks, beliefs = model.beliefs(corrected, code, logits, Request())
             if len(blocks):
-                again = model.corrector.correct(Reading(*(part[blocks] for part in reading)), beliefs)
+                again = model.correct_again(reading, corrected, blocks, beliefs)
                 # The choice of blocks depends on their bits, so the true LLRs are no fair target here.
                 loss = loss + _cross_entropy(again, sent[blocks]) * len(blocks) / len(bits)
         return loss
@@ -74,6 +73,25 @@ class CorrectorModule(DecoderModule):
             return loss
         half = llr.clamp(-_LARGEST_LLR, _LARGEST_LLR) / 2
         return loss + self.chernoff * (ones * _growth(-half) + (1 - ones) * _growth(half)).mean()
+
+
+class SubcarrierModule(CorrectorModule):
+    """Train only the feedback of an adaptive model with ``ofdm``, on every block, doubtful or not."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if self.decoder.subcarriers is None or self.end_to_end:
+            raise ValueError("SubcarrierModule trains adaptive models with ofdm=True, and takes no end_to_end")
+
+    def _group_loss(self, group: Group) -> Tensor:
+        model, (code, bits, llr, _, truth) = self.decoder, group
+        with torch.no_grad():
+            reading = model.corrector.read(saturate(llr), code)
+            corrected = model.corrector.correct(reading)
+            beliefs = model._trellis().decode(corrected, code, coded=True).extrinsic
+        assert beliefs is not None
+        again = model.correct_again(reading, corrected, torch.arange(len(bits), device=bits.device), beliefs)
+        return self._coded_loss(again, code.encode(bits) if truth is None else truth.sigmoid())
 
 
 def _growth(exponent: Tensor) -> Tensor:

@@ -10,8 +10,9 @@ from zoo.codes.turbo import TrellisTurbo
 from zoo.decoders.base import Decoded, Decoder, Request
 from zoo.decoders.map import LogMap, MaxLogMap
 from zoo.decoders.stopping import passes_crc
-from zoo.inputs import as_choice, as_flag, as_int
+from zoo.inputs import CERTAIN, as_choice, as_flag, as_int
 from zoo.models.adaptive.corrector import Corrector, Reading
+from zoo.models.adaptive.subcarriers import SubcarrierFeedback
 
 _TURBO_ITERATIONS = 6
 _DOUBTFUL_ERRORS = 0.1
@@ -27,6 +28,7 @@ class Adaptive(Decoder):
         width: The network's features.
         iterations: Those of each run of a turbo decoder; by default 6.
         feedback: Correct and decode a doubtful block a second time, with the beliefs that its first decoding left.
+        ofdm: The feedback runs along the subcarriers and symbols of 802.11, in place of along the neighbouring bits.
     """
 
     options = ("iterations", "feedback")
@@ -39,6 +41,7 @@ class Adaptive(Decoder):
         width: int = 32,
         iterations: int | None = None,
         feedback: bool = False,
+        ofdm: bool = False,
     ) -> None:
         super().__init__()
         self.is_turbo = as_choice(family, "family", ("turbo", "convolutional")) == "turbo"
@@ -48,6 +51,9 @@ class Adaptive(Decoder):
             as_int(_TURBO_ITERATIONS if iterations is None else iterations, "iterations", 1) if self.is_turbo else None
         )
         self.feedback, self.corrector = as_flag(feedback, "feedback"), Corrector(width)
+        if as_flag(ofdm, "ofdm") and self.is_turbo:
+            raise ValueError("ofdm=True is for the convolutional code of 802.11, not for turbo codes")
+        self.subcarriers = SubcarrierFeedback() if ofdm else None
 
     def check_code(self, code: Code) -> None:
         if not isinstance(code, TrellisTurbo if self.is_turbo else Convolutional):
@@ -72,6 +78,14 @@ class Adaptive(Decoder):
         assert extrinsic is not None
         return blocks, extrinsic
 
+    def correct_again(self, reading: Reading, corrected: Tensor, blocks: Tensor, beliefs: Tensor) -> Tensor:
+        """Return the LLRs of some of a batch's blocks, given their beliefs."""
+        if self.subcarriers is None:
+            return self.corrector.correct(Reading(*(part[blocks] for part in reading)), beliefs)
+        values, llr = reading.values[blocks], corrected[blocks]
+        certain = values.abs() >= CERTAIN
+        return llr + self.subcarriers(values.masked_fill(certain, 0), llr.masked_fill(certain, 0), beliefs)
+
     def _trellis(self) -> Decoder:
         return MaxLogMap() if self.iterations is None else LogMap(self.iterations)
 
@@ -88,7 +102,7 @@ class Adaptive(Decoder):
         blocks, beliefs = self.beliefs(corrected, code, first.logits, request)
         if not len(blocks):
             return first
-        again = self.corrector.correct(Reading(*(part[blocks] for part in reading)), beliefs)
+        again = self.correct_again(reading, corrected, blocks, beliefs)
         second = self._trellis().decode(again, code, None if prior is None else prior[blocks], crc, coded)
         iterations = first.iterations.index_add(0, blocks, second.iterations * self.is_turbo)
         extrinsic = None if first.extrinsic is None else first.extrinsic.index_copy(0, blocks, second.extrinsic)  # type: ignore[arg-type]

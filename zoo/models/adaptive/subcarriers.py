@@ -1,0 +1,136 @@
+"""The network that mends what an 802.11 receiver's wrong channel estimate has done to its LLRs.
+
+A subcarrier's error of gain and phase lasts for the whole frame, and the error of the pilots' phase for a whole OFDM
+symbol. So the decoder's beliefs about the other points on a subcarrier, and in a symbol, tell how a point has moved.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool1d, pad, silu
+
+from zoo.codes.interleavers import wifi_interleaver
+
+_WIDTH, _CLUES = 24, 4
+# On one axis of a QAM point, the first bit is surest where the second is surest to be 0.
+_QAM_CORRELATION = -0.35
+
+
+class Layout(NamedTuple):
+    """How the coded bits may have been put on the subcarriers. BPSK is taken for QPSK, whose period it shares."""
+
+    standard: str
+    axis_bits: int
+
+    def points(self, values: Tensor) -> Tensor:
+        """Map ``[blocks, n]`` to ``[blocks, symbols, subcarriers, 2 axes, axis_bits]``, filled up with zeros."""
+        order = _orders(self, values.device)[1]
+        symbols = pad(values, (0, -values.shape[1] % len(order))).unflatten(1, (-1, len(order)))
+        return symbols[..., order].unflatten(2, (-1, 2, self.axis_bits))
+
+    def values(self, points: Tensor, n: int) -> Tensor:
+        """Undo ``points``."""
+        return points.flatten(2)[..., _orders(self, points.device)[0]].flatten(1)[:, :n]
+
+
+_QPSK = (Layout("a", 1), Layout("n", 1))
+_QAM = tuple(Layout(standard, bits) for bits in (2, 3) for standard in "an")
+
+
+def layouts_of(values: Tensor) -> dict[Layout, Tensor]:
+    """Say which blocks may have each layout: the QAM that a block shows, or else both standards' QPSK."""
+    found = torch.stack([_correlation(layout.points(values)) for layout in _QAM]).min(0)
+    is_qam = found.values < _QAM_CORRELATION
+    return dict.fromkeys(_QPSK, ~is_qam) | {layout: is_qam & (found.indices == i) for i, layout in enumerate(_QAM)}
+
+
+class SubcarrierFeedback(nn.Module):
+    """A network for each size of constellation. Unlike the corrector, it can change a sign."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.networks = nn.ModuleList(_Network(bits) for bits in (1, 2, 3))
+
+    def forward(self, values: Tensor, llr: Tensor, beliefs: Tensor) -> Tensor:
+        """Return what to add to ``[blocks, n]`` corrected LLRs, given the input and the decoder's extrinsic LLRs."""
+        change, soft_bits = torch.zeros_like(llr), ((llr + beliefs) / 2).tanh()
+        for layout, chosen in layouts_of(values.detach()).items():
+            if len(blocks := chosen.nonzero()[:, 0]):
+                found = self.networks[layout.axis_bits - 1](
+                    *(layout.points(x[blocks]) for x in (values, llr, soft_bits))
+                )
+                change = change.index_add(0, blocks, layout.values(found, llr.shape[1]))
+        return change
+
+
+class _Network(nn.Module):
+    """Sees each axis of each point mirrored into the first quadrant, so it keeps the constellation's symmetries.
+
+    A point gives clues to its gain and to its turn. It is mended from those of other points alone, because the beliefs
+    about its own bits would be counted twice.
+    """
+
+    def __init__(self, bits: int) -> None:
+        super().__init__()
+        seen = 3 * bits + 1
+        self.clues = nn.Sequential(nn.Linear(seen + 2 * bits, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, _WIDTH))
+        self.whole = nn.Sequential(nn.Linear(5 * _CLUES + 2, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, 2 * _WIDTH))
+        self.pair = nn.Linear(_WIDTH, 4 * _CLUES)
+        self.own, self.others = nn.Linear(seen, 2 * _WIDTH), nn.Linear(5 * _CLUES, _WIDTH)
+        self.head = nn.Sequential(nn.Linear(_WIDTH, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, 2 * bits))
+        for weight in self.head[-1].parameters():
+            nn.init.zeros_(weight)
+
+    def forward(self, values: Tensor, llr: Tensor, soft_bits: Tensor) -> Tensor:
+        sign = values[..., :1].sign()
+        mirror = pad(sign, (0, values.shape[-1] - 1), value=1.0)
+        present = (values != 0).flatten(3).any(3)[..., None, None].to(values)
+        on_subcarrier, in_symbol = present.sum(1, keepdim=True), present.sum(2, keepdim=True)
+        scale = (values.abs().mean((3, 4), keepdim=True).sum(1, keepdim=True) + 0.1) / (on_subcarrier + 0.1)
+        point, llr_seen, soft_bits = (mirror * x for x in ((values / scale).clamp(-8, 8), (llr / 4).tanh(), soft_bits))
+        seen = torch.cat([point, point.flip(3), llr_seen, scale.log().expand_as(sign)], -1)
+        # One turn moves a point's two axes oppositely, and moves them oppositely again in the next quadrant.
+        handed = sign * sign.flip(3) * sign.new_tensor([[1], [-1]])
+
+        hidden = self.clues(torch.cat([seen, soft_bits, soft_bits.flip(3)], -1))
+        gains, turns = self.pair(hidden * hidden.flip(3).sigmoid()).chunk(2, -1)
+        clues = torch.cat([gains, handed * turns], -1).mean(3, keepdim=True) * present
+        along, across = clues[..., ::2], clues[..., 1::2]
+        subcarrier, symbol = along.sum(1, keepdim=True), across.sum(2, keepdim=True)
+        lasting, passing = (subcarrier - along) / (on_subcarrier + 1), (symbol - across) / (in_symbol + 3)
+        nearby = _neighbours(subcarrier[..., :_CLUES] / (on_subcarrier + 1))
+
+        # How far the points agree with the others tells whether the layout is right, and how wrong the estimate.
+        count = present.sum((1, 2), keepdim=True).clamp(min=1)
+        sums = torch.cat([along[..., :_CLUES], along * lasting, across * passing], -1).sum((1, 2), keepdim=True)
+        sizes = torch.cat([count / values.shape[2], count / values.shape[1]], -1).add(1).rsqrt()
+        trust, shift = self.whole(torch.cat([sums / count, sizes], -1)).chunk(2, -1)
+
+        shape = (*sign.shape[:-1], _CLUES)
+        even = [part[..., :_CLUES].expand(shape) for part in (lasting, passing, nearby)]
+        others = self.others(torch.cat([*even, *(handed * part[..., _CLUES:] for part in (lasting, passing))], -1))
+        base, slope = self.own(seen).chunk(2, -1)
+        gain, offset = self.head(silu(base + shift + others * (1 + trust) * (1 + slope))).float().chunk(2, -1)
+        return (gain.tanh() * llr + mirror * offset) * (values != 0)
+
+
+def _neighbours(features: Tensor) -> Tensor:
+    """Return, for ``[blocks, 1, subcarriers, 1, features]``, the mean of the two subcarriers on each side."""
+    rows = features[:, 0, :, 0].transpose(1, 2)
+    return ((5 * avg_pool1d(rows, 5, 1, 2) - rows) / 4).transpose(1, 2)[:, None, :, None]
+
+
+def _correlation(points: Tensor) -> Tensor:
+    first, second = points[..., 0].abs().flatten(1), points[..., 1].flatten(1)
+    present = ((first != 0) & (second != 0)).to(points)
+    count = present.sum(1, keepdim=True).clamp(min=1)
+    a, b = ((x - (x * present).sum(1, keepdim=True) / count) * present for x in (first.log1p(), second.sign()))
+    return (a * b).sum(1) / (a.square().sum(1) * b.square().sum(1)).clamp(min=1e-12).sqrt()
+
+
+@cache
+def _orders(layout: Layout, device: torch.device) -> tuple[Tensor, Tensor]:
+    places = torch.from_numpy(wifi_interleaver(layout.standard, 2 * layout.axis_bits)).to(device)
+    return places, places.argsort()
