@@ -58,8 +58,8 @@ def vector_bytes() -> int:
 
 
 def multipliers_idle() -> bool:
-    """Say whether sums and maxima of floats share their units, and products have others, as from AMD's Zen 5 on."""
-    return {"+sse4a", "+avx512vp2intersect"} <= _features()
+    """Say whether sums and maxima of floats share their units, and products have others, as on AMD's Zen 4 and 5."""
+    return {"+sse4a", "+avx512bw"} <= _features()
 
 
 @cache
