@@ -24,16 +24,19 @@ from zoo.evaluation.charts import rate_charts
 _NORMALISED, _BLER = "log-map:normalize=true", 1e-2
 # For the turbo model, and for the other.
 _FEEDBACK = {
-    True: "A block that is still in doubt is corrected and decoded a second time, with the decoder's beliefs, which "
-    "makes 12 iterations for that block. `feedback=False` leaves that out.",
-    False: "Its `feedback` is off, because on weighted LLRs it cost more frames than it saved.",
+    True: "It keeps their signs, so it cannot undo a phase error. A block that is still in doubt is corrected and "
+    "decoded a second time, with the decoder's beliefs, which makes 12 iterations for that block.",
+    False: "A block that is still in doubt is decoded a second time, after another network has used the decoder's "
+    "beliefs to mend the errors of gain and phase on each subcarrier and OFDM symbol. That network knows the "
+    "interleavers of 802.11a and n for one stream in 20 MHz, and needs the LLRs to start with the first symbol.",
 }
 _LOSS = "Its targets are the true LLRs of the coded bits, and its loss is cross-entropy plus a Chernoff term."
 _TRAINING = {
     True: f"{_LOSS} The last stage adds the feedback, and cross-entropy on the message bits through the decoder. The "
     "recipe was chosen on simulated links; the noisy recordings below have scored two versions of it.",
-    False: f"It starts from the first stage of `adaptive-turbo-lte`. {_LOSS} The recipe was chosen on simulated links, "
-    "but the noisy recordings below have scored three versions of it, and a miss on them prompted each new one.",
+    False: f"It starts from the first stage of `adaptive-turbo-lte`. {_LOSS} The last stage trains the feedback alone. "
+    "The recipe was chosen on simulated links, but the noisy recordings below have scored three versions of it, and a "
+    "miss on them prompted each new one.",
 }
 
 
@@ -67,7 +70,7 @@ WIFI = Family(
 
 
 def _blind(family: Family) -> dict[str, str]:
-    return {"without feedback": f"{family.name}:feedback=false"} if family is TURBO else {}
+    return {"without feedback": f"{family.name}:feedback=false"}
 
 
 def against_the_truth(family: Family) -> dict[str, Any]:
@@ -95,7 +98,7 @@ def against_the_truth(family: Family) -> dict[str, Any]:
         f"best clip, or within two standard errors of it, in **{ahead}**."
     )
     if family is TURBO:
-        text += " It can be ahead of the true LLRs only because a doubtful block gets a second try."
+        text += " It can be ahead of the true LLRs because 6 iterations are not optimal, and it has a second try."
     return {"text": text, "table": table, "results": results}
 
 
@@ -134,6 +137,23 @@ def mimo(family: Family) -> dict[str, Any]:
     return {"text": text, "table": table, "charts": [charts], "results": [result for result, _ in found.values()]}
 
 
+def ofdm() -> dict[str, Any]:
+    decoders = {"this model": WIFI.name} | _blind(WIFI) | {"viterbi": "viterbi", "viterbi, 0.5 dB more": "viterbi@0.5"}
+    table, results, blocks = [["Modulation", "Rate", "Delay (ns)", "Eb/N0 (dB)", *decoders]], [], 2000
+    for modulation, rate in (("bpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("64qam", "3/4")):
+        for delay_ns in (0, 50):
+            code, channel = Wifi(960, rate), f"WifiOfdm:modulation={modulation},delay_ns={delay_ns}"
+            level = level_for("viterbi", code, channel, 0.1, blocks // 2, 0.25)
+            results.append(fixed(decoders, code, level, channel, blocks))
+            table.append([modulation, rate, str(delay_ns), f"{level:g}", *map(str, block_errors(results[-1]).values())])
+    text = (
+        f"Block errors in {blocks:,} frames of 960 bits on `WifiOfdm`, on the same noise, where Viterbi loses a tenth. "
+        "The receiver takes its estimates from two training symbols and four pilots as true. Training included such "
+        "links. A delay of 0 is a cable."
+    )
+    return {"text": text, "table": table, "results": results}
+
+
 def make_card(family: Family) -> CardBuilder:
     name, is_turbo = family.name, family is TURBO
     what, code = ("LTE's turbo code", 'LteTurbo(k=120, rate="1/2")') if is_turbo else ("the 802.11 code", "Wifi(k=120)")
@@ -145,8 +165,8 @@ def make_card(family: Family) -> CardBuilder:
         summary=f"A decoder of {what} for LLRs that are wrong. A small network corrects their magnitudes, from each "
         f"one's neighbours, the whole block and the puncturing mask, and {trellis} follow{'s' * (not is_turbo)}. It is "
         "told neither the channel nor the scale.",
-        limits="It takes any size and rate, with the LLRs in the order in which they were sent. It keeps their signs, "
-        f"so it cannot undo a phase error. On true LLRs it gains nothing, and may lose a little. {_FEEDBACK[is_turbo]}",
+        limits="It takes any size and rate, with the LLRs in the order in which the code gives them. On true LLRs it "
+        f"gains nothing, and may lose a little. {_FEEDBACK[is_turbo]} `feedback=False` leaves that out.",
         usage=f"""
 import zoo
 
@@ -164,9 +184,11 @@ assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.005
     specs = [*plain.values(), family.cne, *family.others]
     card.section("truth", "Against a decoder that knows the noise")(partial(against_the_truth, family))
     card.section("mimo", "Unweighted MIMO demapping")(partial(mimo, family))
+    if not is_turbo:
+        card.section("ofdm", "Behind a noisy channel estimate")(ofdm)
     card.section("recordings", "Recorded frames")(partial(on_recordings, plain | classical))
     card.section("everywhere", TITLE)(partial(everywhere, family.codes[0], specs, family.clipped))
-    card.section("speed", "Speed at 1 dB, where many blocks are in doubt" if is_turbo else "Speed")(
+    card.section("speed", "Speed at 1 dB, where many blocks are in doubt")(
         partial(speed, plain | {family.cne: family.cne} | classical, family.codes)
     )
     return card
