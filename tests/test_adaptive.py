@@ -53,7 +53,7 @@ def test_only_doubtful_blocks_are_decoded_again():
     ("spec", "folder", "least"),
     [
         ("adaptive-turbo-lte:feedback=false", "lte_noisy", 60),
-        ("adaptive-conv-wifi", "wifi_noisy", 156),
+        ("adaptive-conv-wifi", "wifi_noisy", 159),
         ("adaptive-conv-wifi", "wifi", 181),
     ],
 )

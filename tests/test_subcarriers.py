@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+import zoo
 from lightning_modules import SubcarrierModule
 from zoo.channels import WifiOfdm
 from zoo.codes import Wifi
@@ -64,6 +65,16 @@ def test_an_erased_llr_stays_erased():
     values[:, ::7] = 0
     change = random_feedback()(values, values, beliefs)
     assert torch.equal(change == 0, values == 0)
+
+
+@pytest.mark.parametrize(("modulation", "standard", "ebn0_db"), [("qpsk", "n", 6.0), ("64qam", "a", 13.0)])
+def test_the_shipped_model_mends_a_noisy_channel_estimate(modulation, standard, ebn0_db):
+    code = Wifi(1000, "3/4")
+    bits, llr = received(WifiOfdm(modulation, standard, delay_ns=0), code, 100, ebn0_db)
+    ours, viterbi = (
+        ((zoo.load(name)(llr, code) > 0) != bits).any(1).sum() for name in ("adaptive-conv-wifi", "viterbi")
+    )
+    assert ours < viterbi / 2
 
 
 def test_it_is_refused_where_it_has_no_meaning():
