@@ -15,10 +15,11 @@ _PICKS = [
         "LLRs that may be wrong: bursts, interference, unweighted or quantised demapping",
         "`adaptive-turbo-lte`, `adaptive-conv-wifi`",
     ],
+    ["Wi-Fi frames from a receiver that estimates its channel", "`adaptive-conv-wifi`"],
     ["An impairment that you have recordings of", "one of those, [fine-tuned](recordings.md#fine-tuning)"],
     ["LTE with true LLRs, and the fewest errors", "`log-map`"],
     ["LTE at any scale, and speed", "`tinyturbo-lte-6` or `max-log-map:scale=0.7`, with `precision=int16`"],
-    ["Wi-Fi with weighted LLRs", "`viterbi`, with `precision=int16` for speed"],
+    ["Wi-Fi with true LLRs, or where speed comes first", "`viterbi`, with `precision=int16` for speed"],
     ["A turbo polar code", "`turbo-polar-e2e` at k = 64 or 128, and otherwise `scan:scale=0.7`"],
     ["Research on wholly neural decoders or learned codes", "the CNEs and the autoencoders"],
 ]

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from benchmarks.cards import recordings
-from benchmarks.cards.builder import CardBuilder, main_of, measure, speed, verdict
+from benchmarks.cards.builder import CardBuilder, main_of, measure, verdict
 from benchmarks.cards.everywhere import (
     BURSTS,
     MIMO,
@@ -14,12 +14,14 @@ from benchmarks.cards.everywhere import (
     block_errors,
     everywhere,
     fixed,
+    kilobits,
     level_for,
     with_clips,
 )
 from zoo.codes import Code, LteTurbo, Wifi
 from zoo.evaluation import Result
 from zoo.evaluation.charts import rate_charts
+from zoo.evaluation.speed import cpu_name
 
 _NORMALISED, _BLER = "log-map:normalize=true", 1e-2
 # For the turbo model, and for the other.
@@ -154,6 +156,21 @@ def ofdm() -> dict[str, Any]:
     return {"text": text, "table": table, "results": results}
 
 
+def speeds(family: Family, decoders: dict[str, str]) -> dict[str, Any]:
+    points = [
+        (code, level_for(family.name, code, "Awgn", bler, 2000, 0.1), bler)
+        for code in family.codes
+        for bler in (_BLER, 0.5)
+    ]
+    table = [["Decoder", *(f"K = {code.k}, BLER {bler:g} ({level:g} dB)" for code, level, bler in points)]]
+    table += [[label, *(kilobits(spec, code, level) for code, level, _ in points)] for label, spec in decoders.items()]
+    text = (
+        f"Message kbit/s on AWGN, as `zoo bench` times them, on one core of an {cpu_name()}. The model slows as its "
+        "BLER rises, because more blocks take the feedback."
+    )
+    return {"text": text, "table": table}
+
+
 def make_card(family: Family) -> CardBuilder:
     name, is_turbo = family.name, family is TURBO
     what, code = ("LTE's turbo code", 'LteTurbo(k=120, rate="1/2")') if is_turbo else ("the 802.11 code", "Wifi(k=120)")
@@ -188,9 +205,7 @@ assert ((zoo.load("{name}")(llr, code) > 0) != bits).float().mean() < 0.005
         card.section("ofdm", "Behind a noisy channel estimate")(ofdm)
     card.section("recordings", "Recorded frames")(partial(on_recordings, plain | classical))
     card.section("everywhere", TITLE)(partial(everywhere, family.codes[0], specs, family.clipped))
-    card.section("speed", "Speed at 1 dB, where many blocks are in doubt")(
-        partial(speed, plain | {family.cne: family.cne} | classical, family.codes)
-    )
+    card.section("speed", "Speed")(partial(speeds, family, plain | {family.cne: family.cne} | classical))
     return card
 
 
