@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from benchmarks.cards import recordings
-from benchmarks.cards.builder import CardBuilder, main_of, measure, verdict
+from benchmarks.cards.builder import CardBuilder, kilobits, main_of, measure, verdict
 from benchmarks.cards.everywhere import (
     BURSTS,
     MIMO,
@@ -14,7 +14,6 @@ from benchmarks.cards.everywhere import (
     block_errors,
     everywhere,
     fixed,
-    kilobits,
     level_for,
     with_clips,
 )

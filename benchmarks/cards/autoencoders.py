@@ -8,7 +8,7 @@ import torch
 import zoo
 from benchmarks.cards import everywhere
 from benchmarks.cards.bound import bound_ebn0_db, normal_approximation
-from benchmarks.cards.builder import SEED, CardBuilder, main_of, measure, needed, speed, trained
+from benchmarks.cards.builder import SEED, CardBuilder, kilobits, main_of, measure, needed, speed, trained
 from benchmarks.encoder_step import step_section
 from zoo.codes import LteTurbo, Wifi
 from zoo.evaluation import Result
@@ -198,7 +198,7 @@ def on_every_channel() -> dict[str, Any]:
         code = _model(name).code
         results += [everywhere.fixed({name: name}, code, levels[x], everywhere.CHANNELS[x], blocks) for x in levels]
         errors = (str(everywhere.block_errors(result)[name]) for result in results[-len(levels) :])
-        rows.append([name, *errors, everywhere.kilobits(name, code, 3.0)])
+        rows.append([name, *errors, kilobits(name, code, 3.0)])
     return everywhere.section(
         "each model's own code, which only these channels can carry", levels, rows, results, blocks
     )

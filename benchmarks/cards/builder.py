@@ -69,12 +69,15 @@ def wins(results: Sequence[Result], labels: Sequence[str]) -> str:
     return f"{won} of {len(points)}"
 
 
+def kilobits(spec: str, code: Code, level: float) -> str:
+    """Write a decoder's throughput."""
+    return f"{measure_speed(load_spec(spec), code, level, 0.2).bits_per_second / 1e3:,.0f}"
+
+
 def speed(decoders: Mapping[str, str], codes: Sequence[Code]) -> dict[str, Any]:
     """Return a section that times decoders through the public call."""
     table = [["Decoder", *(f"kbit/s at K = {code.k}" for code in codes)]]
-    for label, spec in decoders.items():
-        rates = (measure_speed(load_spec(spec), code, seconds=0.2).bits_per_second for code in codes)
-        table.append([label, *(f"{rate / 1e3:,.0f}" for rate in rates)])
+    table += [[label, *(kilobits(spec, code, 1.0) for code in codes)] for label, spec in decoders.items()]
     return {
         "text": f"Message bits a second, as `zoo bench` times them, on one core of an {cpu_name()}.",
         "table": table,

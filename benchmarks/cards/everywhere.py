@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from benchmarks.cards.builder import measure
+from benchmarks.cards.builder import kilobits, measure
 from zoo.codes import Code
 from zoo.evaluation import Result
-from zoo.evaluation.speed import cpu_name, measure_speed
-from zoo.hub.loading import load_spec
+from zoo.evaluation.speed import cpu_name
 
 TITLE = "On every channel"
 BURSTS, STUDENT, MIMO = "Bursty", "StudentT", "MimoOfdm:csi=perfect,demapper=distance"
@@ -89,8 +88,3 @@ def section(
     )
     columns = ["Decoder", *(f"{name}, {level:g} dB" for name, level in levels.items()), "kbit/s"]
     return {"text": text, "table": [columns, *rows], "results": results}
-
-
-def kilobits(spec: str, code: Code, level: float) -> str:
-    """Write a decoder's throughput."""
-    return f"{measure_speed(load_spec(spec), code, level, 0.2).bits_per_second / 1e3:,.0f}"
