@@ -19,6 +19,7 @@ from zoo.core.seeding import Purpose, keyed_generator
 from zoo.models import SerialAe, TurboAe
 from zoo.models.autoencoder.base import Autoencoder, samples
 from zoo.models.autoencoder.growing import grown
+from zoo.models.autoencoder.iterative import IterativeAutoencoder
 
 _PARTS = ("encoder", "decoder")
 _QUICK_STATISTICS_BITS = 1 << 16
@@ -27,8 +28,8 @@ _MEMORY = 0.01
 _SMALLEST_BOUND = 2e-5
 """A bound below this is good enough, and fades out of the loss."""
 _LEAD = 256
-"""The bound also fades out once it is this many times below a block's summed cross-entropy. Otherwise the encoder runs
-ahead, to a code of great distance that the decoder never learns."""
+"""Without a target, the bound also fades out once it is this many times below a block's summed cross-entropy. Otherwise
+a young encoder runs ahead, to a code of great distance that the decoder never learns."""
 _REPETITION = 0.8
 """A model with more than this share of uncoded BPSK's errors has, within chance, no gain."""
 
@@ -47,6 +48,9 @@ class AutoencoderModule(ZooModule):
         union_bound: The weight of a further term, a union bound on the code's block errors. Both terms are then divided
             by their running means. From random weights, about 1 keeps the encoder from ending as a repetition code.
         bound_ebn0_db: The level of that bound.
+        bound_target: Press the bound down to about this value. By default it keeps pace with the decoder.
+        earlier_iterations: The weight of the cross-entropy after earlier iterations, beside that after the last. It is
+            their mean, from halfway on.
         knee: Aim at block errors: beyond this, a block's summed cross-entropy counts only by its logarithm.
         grow: Larger values of the model's ``width``, ``depth``, ``encoder_width`` or ``encoder_depth``. It starts with
             the same output.
@@ -70,6 +74,8 @@ class AutoencoderModule(ZooModule):
         knee: float | None = None,
         grow: dict[str, int] | None = None,
         spread_seed: int | None = None,
+        bound_target: float | None = None,
+        earlier_iterations: float = 0.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -84,9 +90,15 @@ class AutoencoderModule(ZooModule):
             "clip": as_float(clip, "clip", positive=True),
             "union_bound": as_float(union_bound, "union_bound", positive=union_bound != 0),
             "bound_ebn0_db": as_ebn0_db(bound_ebn0_db, "bound_ebn0_db"),
+            "bound_target": None if bound_target is None else as_float(bound_target, "bound_target", positive=True),
+            "earlier_iterations": as_float(earlier_iterations, "earlier_iterations", positive=earlier_iterations != 0),
             "knee": None if knee is None else as_float(knee, "knee", positive=True),
             "spread_seed": spread_seed,
         }
+        if bound_target is not None and not union_bound:
+            raise ValueError("bound_target needs a union_bound above 0")
+        if earlier_iterations and not (isinstance(self.decoder, IterativeAutoencoder) and self.decoder.iterations > 1):
+            raise ValueError("earlier_iterations is for a decoder with two or more iterations; leave it out")
         if grow:
             self.decoder = grown(self.decoder, **grow)
         if spread_seed is not None:
@@ -102,15 +114,18 @@ class AutoencoderModule(ZooModule):
 
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
         if not self.settings["union_bound"]:
-            return self._cross_entropy(self(batch), batch.bits)
+            return self._decoding_loss(self.decoder.encoder(batch.bits), batch)
         symbols, bound = self._encode_with_bound(batch.bits)
-        terms = torch.stack([self._cross_entropy(self._decode(symbols, batch), batch.bits), bound])
+        terms = torch.stack([self._decoding_loss(symbols, batch), bound])
         self.log("train/union_bound", bound, batch_size=1)
         with torch.no_grad():
             means = torch.where(self.running_means > 0, self.running_means.lerp(terms, _MEMORY), terms)
             self.running_means.copy_(means)
-            lead = batch.bits.shape[1] * means[0] / bound.clamp(min=1e-30)
-            weight = self.settings["union_bound"] / (1 + (lead / _LEAD) ** 4)
+            if (target := self.settings["bound_target"]) is None:
+                excess = batch.bits.shape[1] * means[0] / bound.clamp(min=1e-30) / _LEAD
+            else:
+                excess = target / means[1].clamp(min=1e-30)
+            weight = self.settings["union_bound"] / (1 + excess**4)
         scaled = terms[0] / means[0] + weight * bound / (means[1] + _SMALLEST_BOUND)
         # That sum hardly changes, so it gives the gradient, and the cross-entropy the value that is logged.
         return scaled + (terms[0] - scaled).detach()
@@ -182,6 +197,14 @@ class AutoencoderModule(ZooModule):
 
     def _decode(self, symbols: Tensor, batch: MessageBatch) -> Tensor:
         return self.decoder.read(self._decoder_input(batch.received(symbols), batch))
+
+    def _decoding_loss(self, symbols: Tensor, batch: MessageBatch) -> Tensor:
+        if not (weight := self.settings["earlier_iterations"]):
+            return self._cross_entropy(self._decode(symbols, batch), batch.bits)
+        assert isinstance(self.decoder, IterativeAutoencoder)
+        each = list(self.decoder.iterate(self._decoder_input(batch.received(symbols), batch)))
+        *earlier, last = (self._cross_entropy(logits, batch.bits) for logits in each[len(each) // 2 - 1 :])
+        return (last + weight * torch.stack(earlier).mean()) / (1 + weight)
 
     def _cross_entropy(self, logits: Tensor, bits: Tensor) -> Tensor:
         if (knee := self.settings["knee"]) is None:

@@ -22,7 +22,17 @@ _SCREENING_ITERATIONS, _SCREENED_BLOCKS = 3, 256
 _SOFT_ERROR_LLR = 1.5
 
 
-class _TableCodeModule(AutoencoderModule):
+class _WarmStartModule(AutoencoderModule):
+    """An autoencoder's module that has a loss of its own."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        for name in ("union_bound", "knee", "earlier_iterations"):
+            if self.settings[name]:
+                raise ValueError(f"{type(self).__name__} has a loss of its own, so it does not take {name}")
+
+
+class _TableCodeModule(_WarmStartModule):
     def __init__(
         self, *, parities: list[str] | None = None, exact_iterations: int = 4, hardest: int | None = None, **kwargs: Any
     ) -> None:
@@ -135,7 +145,7 @@ class ExactDistillationModule(_TableCodeModule):
         return "decoder"
 
 
-class ImitationModule(AutoencoderModule):
+class ImitationModule(_WarmStartModule):
     """Give a parallel turbo autoencoder another one's decoder and interleaver, and fit its encoder to that one's.
 
     Args:

@@ -99,19 +99,34 @@ def test_the_bound_of_uncoded_bpsk_counts_its_single_errors():
     assert pairwise_error(torch.tensor([[2.0, 2.0]]), 0.5, fading=True).item() == pytest.approx(1 / 8)
 
 
-@pytest.mark.parametrize(("bound_ebn0_db", "counts"), [(0.0, True), (9.0, False)])
-def test_the_bound_counts_only_while_the_decoder_is_not_far_behind_it(bound_ebn0_db, counts):
+@pytest.mark.parametrize(
+    ("bound_ebn0_db", "target", "counts"), [(0.0, None, True), (9.0, None, False), (0.0, 100, False), (9.0, 1e-9, True)]
+)
+def test_the_bound_counts_only_above_its_target_or_while_the_decoder_keeps_up(bound_ebn0_db, target, counts):
     model = LinearAutoencoder()
     model.encoder.network.weight.data = torch.eye(4).repeat(2, 1) + 0.1 * model.encoder.network.weight.data
 
     def gradient(weight):
-        module = AutoencoderModule(start_from=copy.deepcopy(model), union_bound=weight, bound_ebn0_db=bound_ebn0_db)
+        bound = {"union_bound": weight, "bound_ebn0_db": bound_ebn0_db, "bound_target": target}
+        module = AutoencoderModule(start_from=copy.deepcopy(model), **bound)
         gradients = []
         module.decoder.encoder.network.weight.register_hook(lambda values: gradients.append(values.clone()))
         fit(module, 1)
         return gradients[0]
 
     assert torch.allclose(gradient(1), gradient(2), atol=1e-5) != counts
+
+
+@pytest.mark.parametrize("kind", [TurboAe, SerialAe])
+def test_earlier_iterations_count_as_decoders_that_stop_there(kind):
+    model = kind(**SMALL | {"iterations": 6}, shared=True)
+    batch = MessageDataModule([Phase("joint", 8, (3, 5))], k=16, n=32).train_batch(0)
+
+    def loss(iterations, weight=0):
+        model.iterations = iterations
+        return AutoencoderModule(start_from=model, earlier_iterations=weight).loss(batch, 0)
+
+    torch.testing.assert_close(loss(6, weight=3), (loss(3) + loss(4) + loss(5) + loss(6)) / 4)
 
 
 @pytest.mark.parametrize("channel", ["Awgn", "Rayleigh"])
@@ -148,6 +163,10 @@ def test_a_resumed_run_with_the_bound_ends_as_an_unbroken_one():
     ("call", "message"),
     [
         (lambda: TurboAe(rate="2/3"), "rate must be 1/2, 1/3 or 1/4"),
+        (lambda: TurboAe(retries=-1), "retries"),
+        (lambda: AutoencoderModule(start_from=LinearAutoencoder(), bound_target=1e-4), "needs a union_bound"),
+        (lambda: AutoencoderModule(start_from=LinearAutoencoder(), earlier_iterations=1), "two or more iterations"),
+        (lambda: CodeSearchModule(start_from=TurboAe(**SMALL), knee=1), "does not take knee"),
         (lambda: ProductAe(row_code=[4, 8]), "the message bits of row_code"),
         (lambda: grown(TurboAe(**SMALL), encoder_width=9), "not in encoder_width"),
         (lambda: grown(TurboAe(**SMALL), width=4), "to grow, width"),

@@ -44,6 +44,12 @@ def test_an_autoencoders_graphs_work_as_a_pair(name):
         assert ((logits > 0) != bits).mean() == 0
 
 
+def test_retries_are_not_dropped_in_silence(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["export", "turboae-serial:retries=4", "--out=out"])
+    assert "the option retries=0" in capsys.readouterr().err
+
+
 def test_a_graph_at_another_length_is_the_network_at_that_length():
     short, long = (TurboAe(k, width=4, depth=2, iterations=1, circular=True).eval() for k in (16, 300))
     long.load_state_dict(short.state_dict() | {"encoder.interleaver": long.encoder.interleaver})

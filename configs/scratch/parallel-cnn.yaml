@@ -19,6 +19,6 @@ data:
     eval_blocks: 4096
     seed: 1
 trainer:
-  max_steps: 6600
+  max_steps: 5600
   val_check_interval: 200
   gradient_clip_val: null

@@ -37,6 +37,8 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     for option, usual in (("stop", None), ("precision", "float32")):
         if model.config.get(option, usual) != usual:
             raise ValueError(f"an export does not take the option {option}; leave it out of {spec}")
+    if model.config.get("retries"):
+        raise ValueError(f"an export holds the networks alone, so give {spec} the option retries=0")
     with TemporaryDirectory() as name:
         scratch = Path(name)
         if isinstance(description, TableExport):

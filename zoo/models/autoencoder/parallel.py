@@ -1,5 +1,6 @@
 """The turbo autoencoder with encoders side by side, every second one behind an interleaver."""
 
+from collections.abc import Iterator
 from itertools import cycle
 from typing import Literal
 
@@ -68,6 +69,8 @@ class TurboAe(IterativeAutoencoder):
         precision: That of the decoder's networks.
         rate: 1/2, 1/3 or 1/4, for two, three or four branches.
         encoder_candidate: The form of a minGRU's candidate state. The paper's authors make it positive.
+        retries: The most further passes of the decoder over a doubtful block, each under another dither. The message
+            whose codeword lies nearest to the samples wins.
     """
 
     encoder: ParallelEncoder
@@ -89,8 +92,9 @@ class TurboAe(IterativeAutoencoder):
         precision: NetworkPrecision = "float32",
         rate: str = "1/2",
         encoder_candidate: Candidate = "linear",
+        retries: int = 0,
     ) -> None:
-        super().__init__(iterations, features, shared, precision)
+        super().__init__(iterations, features, shared, precision, retries)
         k, circular = as_int(k, "k", 8), as_flag(circular, "circular")
         self.subtract_prior = as_flag(subtract_prior, "subtract_prior")
         streams = symbols_per_bit(rate)
@@ -113,10 +117,10 @@ class TurboAe(IterativeAutoencoder):
             return stage(torch.cat([view, prior], -1)) - prior
         return stage(torch.cat([view, soft_limit(prior)], -1))
 
-    def read(self, received: Tensor) -> Tensor:
+    def iterate(self, received: Tensor) -> Iterator[Tensor]:
         order, (natural, interleaved) = self.encoder.interleaver, self.views(received)
         inverse, second = order.argsort(), received.new_zeros(*natural.shape[:2], self.exchanged)
         for iteration in range(self.iterations):
             first = self.extrinsic(iteration, 0, natural, second)
             second = self.extrinsic(iteration, 1, interleaved, first[:, order])[:, inverse]
-        return LLR_UNIT * (first + second)[..., 0]
+            yield LLR_UNIT * (first + second)[..., 0]

@@ -1,6 +1,6 @@
 """The product autoencoder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -15,6 +15,7 @@ from zoo.models.precision import NetworkPrecision
 
 class ProductEncoder(Encoder):
     """One dense network encodes each row of the message's array, and another then each column.
+        retries: As for ``TurboAe``.
 
     The second adds to its input. If it adds no symbols, it starts as the identity.
     """
@@ -69,8 +70,9 @@ class ProductAe(IterativeAutoencoder):
         precision: NetworkPrecision = "float32",
         row_code: Sequence[int] = (16, 8),
         column_code: Sequence[int] = (8, 8),
+        retries: int = 0,
     ) -> None:
-        super().__init__(iterations, features, shared, precision)
+        super().__init__(iterations, features, shared, precision, retries)
         row, column = _as_size(row_code, "row_code"), _as_size(column_code, "column_code")
         self.encoder, size = ProductEncoder(encoder_width, encoder_depth, row, column), self.exchanged
         shapes = (
@@ -84,7 +86,7 @@ class ProductAe(IterativeAutoencoder):
         each = length * count_macs(self.stages[0]) + height * count_macs(self.stages[1])
         return self.iterations * each // self.encoder.k
 
-    def read(self, received: Tensor) -> Tensor:
+    def iterate(self, received: Tensor) -> Iterator[Tensor]:
         (height, length), (message_rows, row_bits) = self.encoder.word_shape, self.encoder.message_shape
         array = received.reshape(-1, height, length, 1)
         soft = array.new_zeros(array.shape[0], height, length, self.exchanged)
@@ -93,7 +95,7 @@ class ProductAe(IterativeAutoencoder):
             soft = columns.reshape(-1, length, height, self.exchanged).transpose(1, 2)
             rows = self.stage(iteration, 1)(torch.cat([array, soft], -1).flatten(2))
             soft = rows[..., row_bits:].reshape(-1, height, length, self.exchanged)
-        return LLR_UNIT * rows[:, :message_rows, :row_bits].flatten(1)
+            yield LLR_UNIT * rows[:, :message_rows, :row_bits].flatten(1)
 
 
 def _as_size(given: Sequence[int], name: str) -> tuple[int, int]:

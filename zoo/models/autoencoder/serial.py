@@ -1,6 +1,6 @@
 """The turbo autoencoder with an outer and an inner encoder in series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import torch
@@ -68,8 +68,9 @@ class SerialAe(IterativeAutoencoder):
         rate: str = "1/2",
         encoder: Literal["cnn", "mingru"] = "cnn",
         encoder_candidate: Candidate = "linear",
+        retries: int = 0,
     ) -> None:
-        super().__init__(iterations, features, shared, precision)
+        super().__init__(iterations, features, shared, precision, retries)
         k, circular, size = as_int(k, "k", 8), as_flag(circular, "circular"), self.exchanged
         streams, sizes = symbols_per_bit(rate), (encoder_width, encoder_depth, circular)
         makers: dict[str, Callable[[int, int], nn.Module]] = {
@@ -89,9 +90,9 @@ class SerialAe(IterativeAutoencoder):
         """Map priors to ``[blocks, k, 1 + features]``: the message bit's own feature, then the extrinsic ones."""
         return self.stage(iteration, 1)(soft_limit(prior))
 
-    def read(self, received: Tensor) -> Tensor:
+    def iterate(self, received: Tensor) -> Iterator[Tensor]:
         order = self.encoder.interleaver
         inverse, outer = order.argsort(), received.new_zeros(received.shape[0], order.shape[0], 1 + self.exchanged)
         for iteration in range(self.iterations):
             outer = self.outer(iteration, self.inner(iteration, received, outer[:, order, 1:])[:, inverse])
-        return LLR_UNIT * outer[..., 0]
+            yield LLR_UNIT * outer[..., 0]
