@@ -4,21 +4,22 @@ model:
   class_path: lightning_modules.AutoencoderModule
   init_args:
     architecture: turboae
-    options: {k: 64, rate: 1/2, encoder: cnn, encoder_width: 24, encoder_depth: 2, features: 5, subtract_prior: false, width: 24, depth: 4, iterations: 6, shared: true, circular: true}
+    options: {k: 64, rate: 1/2, encoder: cnn, encoder_width: 24, encoder_depth: 2, features: 10, subtract_prior: false, width: 24, depth: 4, iterations: 6, shared: true, circular: true}
     spread_seed: 0
     lr: 5.0e-3
     encoder_optimizer: soap
     encoder_lr: 1.0e-2
     union_bound: 3.0
+    earlier_iterations: 0.5
 data:
   class_path: datamodules.MessageDataModule
   init_args:
     phases:
-      - {part: joint, batch_size: 128, ebn0_db: [2.0, 5.0]}
+      - {part: joint, batch_size: 128, ebn0_db: [1.5, 4.0]}
     eval_ebn0_db: 4.0
     eval_blocks: 4096
     seed: 1
 trainer:
-  max_steps: 5600
+  max_steps: 8400
   val_check_interval: 200
   gradient_clip_val: null
