@@ -59,12 +59,42 @@ turboae-mingru:
         - *lte
         - *tail_biting
         - *polar
+    scratch:
+      title: Five encoders from random weights
+      show: table
+      text: >-
+        None of these runs is shipped. Each has one seed, about half an hour on one core, a union bound in its loss, and a
+        decoder of the same size. Runs of one structure share their recipe, apart from the encoder's learning rate. The minGRU
+        blocks have the authors' positive candidate state. The parallel runs were on a Zen 5 core, the GRU's last 1,400 steps
+        on an Ice Lake, and the serial runs on a Zen 3, so the minutes compare only roughly.
+      train:
+        scratch/parallel-mingru: --config scratch/parallel-mingru
+        scratch/parallel-cnn: --config scratch/parallel-cnn
+        scratch/parallel-gru: --config scratch/parallel-gru
+        scratch/serial-mingru: --config scratch/serial-mingru
+        scratch/serial-cnn: --config scratch/serial-cnn
+      script: benchmarks.scratch_runs:section
+      arguments:
+        runs:
+          parallel minGRU: ./runs/scratch/parallel-mingru/model
+          parallel CNN: ./runs/scratch/parallel-cnn/model
+          parallel GRU: ./runs/scratch/parallel-gru/model
+          serial minGRU: ./runs/scratch/serial-mingru/model
+          serial CNN: ./runs/scratch/serial-cnn/model
     step:
       title: A training step of each encoder, up to k = 16,384
       script: benchmarks.encoder_step:step_section
   claims:
-    - [The minGRU encoder matches the CNN encoder, inconclusive, '`turboae-cnn` has the same error rates, but only because it was fitted to this model''s code.']
-    - [It converges faster than the CNN and the GRU, not tested, None of the three shipped models was trained from random weights.]
+    - - The minGRU encoder matches the CNN encoder
+      - not reproduced
+      - >-
+        In the paper's parallel code, from random weights, it stalls at BER {{ scratch.table[1][4] }} at 4 dB, where the CNN
+        reaches {{ scratch.table[2][4] }}. The other candidate state, a higher learning rate and twice the depth did not
+        end the stall in short trials. In the serial code the two are level: {{ scratch.table[4][4] }} and
+        {{ scratch.table[5][4] }}. The paper trains for far longer.
+    - - It converges faster than the CNN and the GRU
+      - not reproduced
+      - In the parallel code both are ahead of it throughout. In the serial code it does learn in fewer steps than the CNN.
     - - It trains far faster than a GRU, and scales to long blocks
       - reproduced
       - >-
