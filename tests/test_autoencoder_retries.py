@@ -9,7 +9,7 @@ from zoo.models.autoencoder.retrying import retried
 
 
 def test_retries_mend_lost_blocks_and_never_move_away_from_the_samples():
-    plain, retrying = zoo.load("turboae-serial"), zoo.load("turboae-serial", retries=8)
+    plain, retrying = zoo.load("turboae-serial"), zoo.load("turboae-serial", retries=12)
     code = plain.code
     bits, llr = transmit(code, 150, 2.0)
     first, second = plain.decode(llr, code), retrying.decode(llr, code)
@@ -17,7 +17,7 @@ def test_retries_mend_lost_blocks_and_never_move_away_from_the_samples():
     assert (after <= before + 1e-3).all()
     assert ((second.logits > 0) != bits).any(1).sum() < 0.7 * ((first.logits > 0) != bits).any(1).sum()
     assert torch.equal(second.logits.abs(), first.logits.abs())
-    assert second.iterations.unique().tolist() == [6, 6 * 5, 6 * 9]
+    assert second.iterations.unique().tolist() == [6, 6 * 9, 6 * 13]
 
 
 def test_a_weak_decoder_reaches_maximum_likelihood_on_a_small_code():

@@ -15,7 +15,7 @@ from zoo.core.seeding import Purpose, keyed_generator
 
 Network: TypeAlias = Callable[[Tensor], Tensor]
 
-_SURE_LOGIT = 5.0
+_SURE_LOGIT = 9.0
 """A block is doubtful if any of its logits is smaller than this."""
 _DITHER = 0.3
 """The deviation of the added noise, for symbols of unit power."""
@@ -23,7 +23,7 @@ _WEAKEST_BITS = 3
 """So many of each pass's least certain bits are tried both ways."""
 _ROUND = 4
 """Retries that run as one batch."""
-_AGREEING = 4
+_AGREEING = 8
 """A block is settled once so many passes have found its nearest codeword."""
 
 
