@@ -90,6 +90,16 @@ class Figures:
                 table.append([case, f"{level:g}", *(f"{count:,}" for count in counts)])
         return table
 
+    def rates(self) -> list[list[str]]:
+        """Return a table of each decoder's BLER at each level, with its block errors."""
+        curves = self.curves
+        levels = sorted({level for curve in curves.values() for level in curve})
+        table = [["BLER (block errors)", *(f"{level:g} dB" for level in levels)]]
+        for (_, label), curve in curves.items():
+            cells = {x: f"{scientific(counts.bler, 2)} ({counts.block_errors})" for x, counts in curve.items()}
+            table.append([label, *(cells.get(level, "") for level in levels)])
+        return table
+
     def chart(self, case: str) -> Chart:
         """Return the target's rate against Eb/N0 for one case."""
         curves = {label: curve for (name, label), curve in self.curves.items() if name == case}

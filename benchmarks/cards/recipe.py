@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -19,11 +18,14 @@ def recipe(history: Sequence[dict[str, Any]]) -> list[str]:
     commands, runs = [], list[str]()
     for stage in history:
         _, _, _, config, *flags = (word for word in shlex.split(stage["command"]) if not word.startswith(_DISPLAY))
-        name, settings = Path(config).name.removesuffix(".yaml"), yaml.safe_load(find_config(config).read_bytes())
+        name = config.removeprefix("configs/").removesuffix(".yaml")
+        settings = yaml.safe_load(find_config(config).read_bytes())
         given, needed = settings["model"]["init_args"], {}
         for key in _SOURCES:
             if given.get(key) in zoo.list_models():
-                needed[f"model.{key}"] = f"./runs/{[run for run in runs if run.split('.')[0] == given[key]][-1]}/model"
+                # A model's first stage may continue a run that has another name.
+                sources = [run for run in runs if run.split(".")[0] == given[key]] or runs
+                needed[f"model.{key}"] = f"./runs/{sources[-1]}/model"
         if given.get("lr", stage["lr"]) != stage["lr"]:
             needed["model.lr"] = stage["lr"]
         if settings["trainer"]["max_steps"] != stage["steps"]:
