@@ -27,6 +27,7 @@ FINGERPRINTS = {
     "turboae-gru": "aa8a0052c890ae07",
     "turboae-mingru": "fd32efb9661df502",
     "turboae-serial": "ebe37c117a13d4c5",
+    "turboae-serial-2": "246a3c0a539922ef",
 }
 SMALL = {"k": 16, "width": 8, "depth": 2, "iterations": 2}
 QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}

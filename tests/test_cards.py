@@ -17,7 +17,7 @@ from zoo.reports.report import Report
 from zoo.store.folder import weights_sha256
 from zoo.store.loading import load_spec
 
-SLOW_TO_REPLAY = ("turboae-mingru", "turboae-gru", "cne-conv-wifi")
+SLOW_TO_REPLAY = ("turboae-mingru", "turboae-gru", "turboae-serial-2", "cne-conv-wifi")
 
 
 @pytest.fixture(params=zoo.list_models())

@@ -76,6 +76,7 @@ def cases(spec):
     for code, backend in itertools.product(codes, ("cpu", "reference") if uses_kernels else ("reference",)):
         # The reference loops over a trellis in Python, so most of its cases wait for the slow suite.
         slow = backend == "reference" and uses_kernels and (spec, type(code)) not in QUICK_ON_THE_REFERENCE
+        slow |= getattr(decoder, "retries", 0) > 0  # Many of these blocks are lost, and use up their retries.
         name = f"{spec}-{code.to_spec()}-{backend}"
         yield pytest.param((decoder, code, backend), id=name, marks=[pytest.mark.slow] * slow)
 

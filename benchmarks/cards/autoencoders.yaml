@@ -167,6 +167,50 @@ turboae-serial:
     random weights, which we have not run to its end.
   sections: {rates: *rates}
 
+turboae-serial-2:
+  <<: *card
+  summary: >-
+    A learned (128, 64) code of two CNNs in series, trained from random weights with no table code or teacher. **Its error
+    rates rest on a search that has no weights:** a doubtful block is decoded again with added noise, its weakest bits are
+    flipped, and the nearest codeword wins. `retries=0` gives the networks alone, and `zoo export` needs it.
+  limits: >-
+    Pick it for the fewest block errors among the learned codes. For a link, a tail-biting code does as well, and a polar
+    code with 32 paths or LTE's code with a search of its own does better. All of them decode far faster. Its MACs are
+    those of one pass, and a noisier block takes more passes. It decodes only its own encoder, `model.code`, which maps 64
+    bits to 128 real symbols of unit mean power. It takes `2y / σ²` for the received samples `y`, and was trained on AWGN alone.
+  training: >-
+    The first stage is the serial CNN of `configs/scratch`. The next two grow the networks, aim the loss at block errors,
+    and press the code's union bound down. That gives the code more distance than one pass of the decoder can use, so up to
+    4 dB the networks alone lose more blocks than those of `turboae-mingru`. No stage trains with retries.
+  sections:
+    rates:
+      <<: *rates
+      target: {bler: 1.0e-3}
+      text: >-
+        Codes of 64 bits in 128 symbols on AWGN. The polar code is 5G NR's, with an 11-bit CRC that `scl` uses and that
+        Eb/N0 pays for. The tail-biting code has 64 states.
+      runs:
+        - &searching {<<: *own, codes: {"LearnedCode:model=$model": &high [2.0, 3.0, 4.0, 5.0]}, options: {min_errors: 100, max_blocks: 700000}}
+        - &once {<<: *own, decoders: ["$model:retries=0"], codes: {"LearnedCode:model=$model": *high}}
+        - &mingru {<<: *own, decoders: [turboae-mingru], codes: {"LearnedCode:model=turboae-mingru": *high}, options: {min_errors: 200, max_blocks: 200000}}
+        - &long_lte {<<: *lte, codes: {"LteTurbo:k=64,n=128": *high}, options: {min_errors: 300, max_blocks: 4000000}}
+        - *tail_biting
+        - *polar
+    search:
+      title: With and without a search
+      show: rates
+      text: >-
+        With its search, this model loses fewer blocks than LTE's code under `log-map` up to 4 dB, but not at 5 dB. That
+        comparison favours it, since the other codes gain from a search too: `neural-osd-lte` adds ordered statistics to
+        LTE's turbo decoder, and is ahead at every level.
+      runs:
+        - *searching
+        - *once
+        - {<<: *mingru, decoders: ["turboae-mingru:retries=128"], codes: {"LearnedCode:model=turboae-mingru": [2.0, 3.0, 4.0]}, options: {max_blocks: 60000}}
+        - *mingru
+        - {<<: *long_lte, decoders: {"LTE turbo, neural-osd-lte": neural-osd-lte}, options: {min_errors: 100, max_blocks: 1000000}}
+        - *long_lte
+
 productae:
   <<: *card
   summary: A learned (128, 64) product code of dense networks. It is one of the rivals in the paper on the minGRU turbo autoencoder.

@@ -44,5 +44,6 @@ def _row(table: dict[str, Any], decoder: str) -> dict[str, Any]:
         curve = result.curve(decoder)
         needed = required_ebn0(curve, None, BLER)
         row["channels"][name] = needed and [round(min(max(x, -99), 99), 2) for x in needed[:4]]
-        row.setdefault("iterations", round(curve[max(curve)].mean_iterations, 1))
+        first_below = min((level for level in curve if curve[level].bler < BLER), default=max(curve))
+        row.setdefault("iterations", round(curve[first_below].mean_iterations, 1))
     return row
