@@ -24,7 +24,7 @@ def section(runs: Mapping[str, str]) -> dict[str, Any]:
         assert isinstance(model, Autoencoder)
         (stage,) = model.history
         result = measure({label: model}, model.code, _LEVELS, min_errors=300, max_blocks=60_000)
-        learning[label], rates[label] = stage["curve"], {x: point[label] for x, point in result.points.items()}
+        learning[label], rates[label] = stage["curve"], result.curve(label)
         counts = rates[label][_TABLED_LEVEL]
         weights = sum(weight.numel() for weight in model.encoder.parameters())
         effort = f"{weights:,}", f"{stage['steps']:,}", f"{60 * stage['core_hours']:.0f}"
