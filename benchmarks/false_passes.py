@@ -8,7 +8,7 @@ from typing import Any
 import torch
 
 from zoo import Cascade, lte, nr, wifi
-from zoo.cascade import FALSE_PASS
+from zoo.receivers.cascade import FALSE_PASS
 from zoo.reports.tables import Table
 from zoo.wifi.field import data_code
 from zoo.wifi.stream import DEFAULT_DECODERS

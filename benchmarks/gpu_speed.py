@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from benchmarks import peers
+from zoo.backends.dispatch import backends_used
 from zoo.channels import Awgn
 from zoo.codes import Code
 from zoo.evaluation.source import Source, batch_blocks
 from zoo.evaluation.speed import least_seconds
-from zoo.ops.dispatch import backends_used
 from zoo.reports.tables import scientific
 from zoo.store.loading import load_spec
 

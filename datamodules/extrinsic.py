@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from datamodules.coded import CodedDataModule, Group
-from zoo.backends.algorithms import ScanPass
-from zoo.backends.reference.iterations import turbo_iterations
+from zoo.algorithms.descriptions import ScanPass
+from zoo.algorithms.rules import CorrelationFactor, HalfIteration, Watched
+from zoo.algorithms.turbo_iterations import turbo_iterations
+from zoo.backends.ops import polar_program
 from zoo.backends.reference.polar import ScanConstituent
-from zoo.backends.rules import CorrelationFactor, HalfIteration, Watched
 from zoo.codes import TurboPolar
-from zoo.ops import polar_program
 
 _ITERATIONS = 6
 

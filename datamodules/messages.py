@@ -90,7 +90,7 @@ class MessageDataModule(NumberedDataModule):
         if self.channel not in (Awgn(), Rayleigh()):
             raise ValueError(f"an autoencoder trains on Awgn or Rayleigh, with their defaults; got {self.channel}")
         self._cycle, self._given = [phase for phase in phases for _ in range(phase.steps)], (k, n)
-        self._resize(64, 128)
+        self.resize(64, 128)
 
     @property
     def fades(self) -> bool:
@@ -102,7 +102,7 @@ class MessageDataModule(NumberedDataModule):
         ebn0 = 10 ** (self.eval_ebn0_db / 10)
         return (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2 if self.fades else math.erfc(math.sqrt(ebn0)) / 2
 
-    def _resize(self, k: int, n: int) -> None:
+    def resize(self, k: int, n: int) -> None:
         """Take these sizes, unless others were given."""
         self.k, self.n = (
             as_int(size if given is None else given, name, 1)

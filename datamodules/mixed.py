@@ -120,7 +120,7 @@ class MixedDataModule(CodedDataModule):
         cuts, shifts_db = _parts(link.uneven_db, len(sent), code.n, flips, dice)
         levels_db = (ebn0_db + upload(shifts_db)).clamp(-100, 100)
         places = sent_ahead(order, sent.device)
-        state, knowing = generator.get_state(), channel._with_genie()
+        state, knowing = generator.get_state(), channel.with_genie()
 
         def through(each: Channel) -> Tensor:
             generator.set_state(state)

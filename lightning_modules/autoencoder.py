@@ -157,7 +157,7 @@ class AutoencoderModule(ZooModule):
 
     def setup(self, stage: str) -> None:
         data, encoder = self._data(), self.decoder.encoder
-        data._resize(encoder.k, encoder.n)
+        data.resize(encoder.k, encoder.n)
         if (data.k, data.n) != (encoder.k, encoder.n):
             raise ValueError(f"the model has k={encoder.k} and n={encoder.n}, but the data have {data.k} and {data.n}")
         super().setup(stage)

@@ -8,13 +8,13 @@ from torch.nn.functional import mse_loss
 
 from datamodules import Batch
 from lightning_modules.decoder import DecoderModule
-from zoo.backends.reference.iterations import Siso, turbo_iterations
+from zoo.algorithms.turbo_iterations import Siso, turbo_iterations
+from zoo.backends.ops import trellis_pass
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, as_int
 from zoo.models import CneTurbo
-from zoo.ops import trellis_pass
 
 
 class _HalfIterationModule(DecoderModule):

@@ -59,6 +59,7 @@ def _load(text: str) -> Any:
             if _RANGE.fullmatch(token.value):
                 raise ValueError(f"YAML would read {token.value} in base 60; give one number, or a list such as [1, 3]")
             if token.plain and _DURATION_OR_LEADING_ZERO.fullmatch(token.value):
+                assert token.start_mark and token.end_mark
                 text = f'{text[: token.start_mark.index]}"{token.value}"{text[token.end_mark.index :]}'
         tree = yaml.compose(text)  # First, since deep nesting would crash the loader.
         value = get_loader("yaml")(text)

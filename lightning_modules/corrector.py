@@ -75,10 +75,10 @@ class CorrectorModule(DecoderModule):
         if not model.feedback and not self.end_to_end:
             return loss
         with torch.set_grad_enabled(bool(self.end_to_end)):
-            first = model._inner().decode(corrected, code, coded=model.feedback)
+            first = model.inner_decoder().decode(corrected, code, coded=model.feedback)
         loss = loss + self.end_to_end * _cross_entropy(first.logits, bits)
         if first.extrinsic is not None:
-            doubt = model._is_doubtful(first)
+            doubt = model.is_doubtful(first)
             if len(blocks := blocks_to_redo(doubt)):
                 again = model.correct_again(reading, corrected, blocks, first.extrinsic[blocks].detach())
                 # The choice of blocks depends on their bits, so the true LLRs are no fair target here.
@@ -106,7 +106,7 @@ class SubcarrierModule(CorrectorModule):
         with torch.no_grad():
             reading = model.corrector.read(saturate(llr), code)
             corrected = model.corrector.correct(reading)
-            beliefs = model._inner().decode(corrected, code, coded=True).extrinsic
+            beliefs = model.inner_decoder().decode(corrected, code, coded=True).extrinsic
         assert beliefs is not None
         again = model.correct_again(reading, corrected, torch.arange(len(bits), device=bits.device), beliefs)
         return self._coded_loss(again, code.encode(bits) if truth is None else truth.sigmoid())

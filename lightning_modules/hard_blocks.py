@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from datamodules import Group
-from zoo import ops
-from zoo.backends.algorithms import TurboLoop
-from zoo.backends.belief_propagation import BeliefPropagation
-from zoo.backends.request import Request
+from zoo.algorithms.belief_propagation import BeliefPropagation
+from zoo.algorithms.descriptions import TurboLoop
+from zoo.algorithms.request import Request
+from zoo.backends import ops
 from zoo.decoders.described import DescribedDecoder
 
 

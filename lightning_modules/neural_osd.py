@@ -8,7 +8,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
-from zoo.backends.request import Request
+from zoo.algorithms.request import Request
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import saturate
 from zoo.decoders.scale import normalize

@@ -9,10 +9,10 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
-from zoo import ops
-from zoo.backends.algorithms import TurboLoop
-from zoo.backends.request import Request
-from zoo.backends.rules import HalfIteration, Watched
+from zoo.algorithms.descriptions import TurboLoop
+from zoo.algorithms.request import Request
+from zoo.algorithms.rules import HalfIteration, Watched
+from zoo.backends import ops
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_flag, as_float

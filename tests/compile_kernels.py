@@ -12,7 +12,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 import zoo
-from zoo import ops
+from zoo.backends import ops
 from zoo.backends.triton import crc, encoders, launching, self_check
 from zoo.codes import CRC16, Bch, Convolutional, LteTurbo, NrLdpc, Polar, TurboPolar, Wifi, WifiLdpc
 from zoo.models import NeuralMinSum

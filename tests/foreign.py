@@ -16,9 +16,9 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
+from zoo.backends.dispatch import _warned
 from zoo.backends.triton import launching, self_check
 from zoo.core import devices
-from zoo.ops.dispatch import _warned
 
 DEVICE = torch.device("cuda", 0)
 _MAY_MIX = {"copy_", "_has_compatible_shallow_copy_type", "expand_as", "view_as", "reshape_as", "data"}

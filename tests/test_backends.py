@@ -13,8 +13,8 @@ import zoo
 from tests.helpers import run, transmit
 from zoo.backends.cpu import fused, threads
 from zoo.backends.cpu.compiler.jit import kernel
+from zoo.backends.dispatch import backends_used
 from zoo.codes import CRC8, LteTurbo, Polar, TurboPolar, Wifi
-from zoo.ops.dispatch import backends_used
 from zoo.store.loading import load_spec
 
 

@@ -5,8 +5,8 @@ import torch
 
 import zoo
 from tests.helpers import all_words, transmit
-from zoo import ops
-from zoo.backends.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.algorithms.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.backends import ops
 from zoo.channels import Awgn
 from zoo.codes import CRC16, Linear, NrLdpc
 from zoo.store.loading import load_spec

@@ -62,7 +62,7 @@ class TestEveryCode:
 
     def test_graph_describes_the_encoder(self, code):
         graph, bits = code.tanner_graph, code.random_bits(8, torch.Generator().manual_seed(0))
-        word = code._encode_mother(bits.to(torch.uint8)).numpy()
+        word = code.encode_mother(bits.to(torch.uint8)).numpy()
         assert not (word.astype(int) @ matrix_of_graph(graph).T % 2).any()
         assert np.array_equal(word[:, graph.message], bits)
         assert np.array_equal(word[:, graph.sent], code.encode(bits))
@@ -71,14 +71,14 @@ class TestEveryCode:
 
     def test_each_bit_of_an_integer_is_a_block(self, code):
         words = torch.randint(-(2**31), 2**31, (3, code.k), generator=torch.Generator().manual_seed(0)).int()
-        mother = code._encode_mother(words)[:, code.index]
+        mother = code.encode_mother(words)[:, code.index]
         for bit in (0, 13, 31):
             assert torch.equal((mother >> bit & 1).float(), code.encode(words >> bit & 1))
 
     def test_takes_any_leading_axes_on_any_device(self, code):
         assert code.encode(torch.zeros(0, 3, code.k)).shape == (0, 3, code.n)
         assert code.encode([0] * code.k).shape == (code.n,)
-        assert code._encode_mother(torch.zeros(2, code.k, dtype=torch.uint8, device="meta")).is_meta
+        assert code.encode_mother(torch.zeros(2, code.k, dtype=torch.uint8, device="meta")).is_meta
 
 
 def test_dependent_rows_change_the_graph_and_not_the_code():

@@ -12,7 +12,7 @@ import torch
 import zoo
 from tests.accelerated import DEVICE, INTERPRETED, triton_backend
 from tests.helpers import transmit
-from zoo.backends import chunks
+from zoo.algorithms import chunks
 from zoo.codes import CRC24A, Code, Convolutional, LteTurbo, NrLdpc, Polar, TailBiting, Turbo, TurboPolar, Wifi
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder
 from zoo.decoders.log_map import LogMap
@@ -72,7 +72,7 @@ def cases(spec):
     offered = SPARSE_CODES if sparse else CODES
     codes = [decoder.code] if hasattr(decoder, "code") else [code for code in offered if takes(decoder, code)]
     assert codes, f"add a code that {spec} decodes to CODES"
-    uses_kernels = isinstance(decoder, Adaptive) or decoder._is_compiled(codes[0])
+    uses_kernels = isinstance(decoder, Adaptive) or decoder.is_compiled(codes[0])
     for code, backend in itertools.product(codes, ("cpu", "reference") if uses_kernels else ("reference",)):
         # The reference loops over a trellis in Python, so most of its cases wait for the slow suite.
         slow = backend == "reference" and uses_kernels and (spec, type(code)) not in QUICK_ON_THE_REFERENCE
@@ -164,7 +164,7 @@ def test_a_block_does_not_depend_on_its_batch(case, monkeypatch):
     close(case(case.llr[5]), together[5])
     strangers = torch.stack([case.llr[0] * 1e25, case.llr[1] * 0, case.llr[2].sign() * torch.inf, case.llr[3]])
     close(case(strangers)[3], together[3])
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 5 * case.decoder._bytes_per_block(case.code))
+    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 5 * case.decoder.bytes_per_block(case.code))
     close(case(case.llr.double()), together)
 
 

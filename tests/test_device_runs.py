@@ -16,10 +16,10 @@ from tests import foreign
 from tests.accelerated import INTERPRETED
 from tests.foreign import traffic
 from tests.helpers import ROOT, short_run
+from zoo.backends.dispatch import backends_used
 from zoo.cli import main
 from zoo.codes import Convolutional
 from zoo.evaluation import Result, source
-from zoo.ops.dispatch import backends_used
 
 CODE = Convolutional(8, ("7", "5"))
 LIMITS = {"min_errors": 9999, "max_blocks": 100}

@@ -7,8 +7,8 @@ import zoo
 from datamodules import CodedDataModule
 from lightning_modules import NeuralOsdModule
 from tests.helpers import transmit
-from zoo import ops
-from zoo.backends.request import Request
+from zoo.algorithms.request import Request
+from zoo.backends import ops
 from zoo.codes import CRC8, CRC24A, LteHarq, LteTurbo
 from zoo.models.neural_osd.history import COLUMNS
 

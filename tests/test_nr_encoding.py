@@ -185,7 +185,7 @@ def test_bits_that_combine_calls_known_are_zero_in_every_word(code):
     known = code.combine(torch.zeros(1, code.n))[0] < 0
     assert known.any()
     assert code.mask[known].all()
-    assert not code._encode_mother(torch.eye(code.k, dtype=torch.uint8))[:, known].any()
+    assert not code.encode_mother(torch.eye(code.k, dtype=torch.uint8))[:, known].any()
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import torch
 import zoo
 from tests.helpers import transmit
 from tests.test_matrices import Table
-from zoo import ops
-from zoo.backends.osd import OsdSearch
+from zoo.algorithms.osd import OsdSearch
+from zoo.backends import ops
 from zoo.codes import CRC8, CRC16, Bch, Code, Linear, LteTurbo, NrLdpc, NrPolar, Wifi, WifiLdpc, gf2
 from zoo.codes.crc import MaskedCrc
 

@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 
 import zoo
 from tests.helpers import all_words, shared, transmit
-from zoo.backends.polar_trees import sc_program, scan_program
+from zoo.algorithms.polar_trees import sc_program, scan_program
+from zoo.backends.ops import polar_program
 from zoo.backends.reference import polar_program as reference
 from zoo.codes import Code, Polar, TurboPolar
 from zoo.codes.polar import transform
 from zoo.codes.polar_design import reliabilities
 from zoo.core.inputs import CERTAIN
-from zoo.ops import polar_program
 
 
 @st.composite

@@ -5,12 +5,12 @@ import torch
 
 import zoo
 from tests.helpers import transmit
-from zoo.backends.reference.iterations import Progress, turbo_iterations
+from zoo.algorithms.rules import HalfIteration
+from zoo.algorithms.turbo_iterations import Progress, turbo_iterations
+from zoo.backends.ops import trellis_pass
 from zoo.backends.reference.stopping import correlation_rule, genie_rule, scr_rule, sdr_rule
-from zoo.backends.rules import HalfIteration
 from zoo.codes import CRC8, CRC16, LteTurbo, TurboPolar, Wifi
 from zoo.evaluation import Result
-from zoo.ops import trellis_pass
 from zoo.reports.charts import result_charts
 from zoo.reports.tables import counts_table
 

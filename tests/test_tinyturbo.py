@@ -11,9 +11,9 @@ from benchmarks import published_weights as published
 from datamodules import CodedDataModule
 from lightning_modules import TinyTurboModule
 from tests.helpers import transmit
+from zoo.backends.ops import trellis_pass
 from zoo.codes import Code, Convolutional, LteTurbo, Turbo
 from zoo.models import TinyTurbo
-from zoo.ops import trellis_pass
 from zoo.store.folder import weights_sha256
 
 

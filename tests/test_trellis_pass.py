@@ -6,13 +6,13 @@ import torch
 
 import zoo
 from tests.helpers import all_words, transmit, vectors
+from zoo.algorithms.rules import ExtrinsicRule
+from zoo.algorithms.turbo_iterations import turbo_iterations
 from zoo.backends.cpu.kernels.bcjr import bcjr
-from zoo.backends.reference.iterations import turbo_iterations
-from zoo.backends.rules import ExtrinsicRule
+from zoo.backends.ops import trellis_pass
 from zoo.codes import CRC24A, LteTurbo, Wifi
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.trellis import Trellis
-from zoo.ops import trellis_pass
 
 
 class ClipAt20(ExtrinsicRule):

@@ -15,12 +15,13 @@ import zoo
 from tests import foreign
 from tests.accelerated import DEVICE, interpreter, size, triton_backend
 from tests.helpers import ROOT, run, transmit
-from zoo import ops
-from zoo.backends.algorithms import BcjrPass, ScanPass, TurboLoop
-from zoo.backends.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
-from zoo.backends.polar_trees import sc_program, scan_program
-from zoo.backends.request import Request
-from zoo.backends.rules import CorrelationFactor, Factor, Neuron, Watched, Weighted
+from zoo.algorithms.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.algorithms.descriptions import BcjrPass, ScanPass, TurboLoop
+from zoo.algorithms.polar_trees import sc_program, scan_program
+from zoo.algorithms.request import Request
+from zoo.algorithms.rules import CorrelationFactor, Factor, Neuron, Watched, Weighted
+from zoo.backends import ops
+from zoo.backends.dispatch import backends_used
 from zoo.backends.triton import crc, encoders, launching, self_check
 from zoo.backends.triton.self_check import with_gradients
 from zoo.codes import CRC8, CRC24A, Bch, Convolutional, Crc, LteHarq, LteTurbo, NrLdpc, Polar, Turbo, TurboPolar, Wifi
@@ -28,7 +29,6 @@ from zoo.codes.crc import MaskedCrc
 from zoo.codes.tanner import TannerGraph
 from zoo.codes.trellis import Trellis
 from zoo.core.inputs import saturate
-from zoo.ops.dispatch import backends_used
 from zoo.store.loading import load_spec
 
 pytestmark = pytest.mark.gpu

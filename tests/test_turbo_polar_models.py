@@ -9,7 +9,7 @@ from benchmarks import published_weights as published
 from datamodules import CodedDataModule, ExtrinsicDataModule
 from lightning_modules import NeuronModule, TinyTurboModule, WeightedScanModule
 from tests.helpers import transmit
-from zoo.backends.polar_trees import EARLIER_ROLE
+from zoo.algorithms.polar_trees import EARLIER_ROLE
 from zoo.codes import TurboPolar
 from zoo.models import WeightedScan
 from zoo.store.folder import weights_sha256

@@ -9,9 +9,9 @@ from datamodules import Link, MixedDataModule
 from lightning_modules import CorrectorModule
 from tests.helpers import transmit
 from zoo.codes import LteTurbo, NrLdpc, Wifi
-from zoo.core.evidence import cutoff_factor, spread_factor
-from zoo.core.magnitudes import clipped, robust_mean
 from zoo.decoders.scale import waterfall_factor
+from zoo.llr.evidence import cutoff_factor, spread_factor
+from zoo.llr.magnitudes import clipped, robust_mean
 from zoo.models import Adaptive
 from zoo.models.adaptive import pieces
 from zoo.store.loading import load_spec

@@ -1,11 +1,11 @@
 """Neural and classical channel decoders behind one call. An LLR is log P(1) / P(0): positive means 1."""
 
 from zoo import channels, codes, evaluation, lte, models, nr, recordings, wifi
-from zoo.backends.request import Decoded, Request
-from zoo.cascade import Cascade
+from zoo.algorithms.request import Decoded, Request
+from zoo.backends.dispatch import use_backend
 from zoo.decoders.base import Decoder
 from zoo.evaluation.simulation import evaluate
-from zoo.ops.dispatch import use_backend
+from zoo.receivers.cascade import Cascade
 from zoo.store.loading import load
 from zoo.store.registry import register
 from zoo.store.shipped import list_models

@@ -19,7 +19,7 @@ class Awgn(Channel):
         self.bits_per_symbol = self._modulation.bits
         self._freeze(modulation=self._modulation.name)
 
-    def _with_genie(self) -> Channel:
+    def with_genie(self) -> Channel:
         return self
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:

@@ -49,9 +49,9 @@ class Channel(Value):
         self, code: Code, bits: ArrayLike, ebn0_db: float | Tensor, generator: torch.Generator | None = None
     ) -> Tensor:
         """Encode ``[..., k]`` messages and return the ``[..., n]`` LLRs that arrive; for a learned code, 2y / σ²."""
-        return self._carry(code, code.codewords(as_bits(bits, code.k, owner=code)), ebn0_db, generator)
+        return self.carry(code, code.codewords(as_bits(bits, code.k, owner=code)), ebn0_db, generator)
 
-    def _carry(self, code: Code, sent: Tensor, ebn0_db: float | Tensor, generator: torch.Generator | None) -> Tensor:
+    def carry(self, code: Code, sent: Tensor, ebn0_db: float | Tensor, generator: torch.Generator | None) -> Tensor:
         """Do as ``send`` for messages that have been encoded."""
         if code.binary:
             name = f"the result of {type(self).__name__}"
@@ -62,7 +62,7 @@ class Channel(Value):
         n0 = self._noise_density(sent, ebn0_db, code.rate)
         return self._transmit_symbols(rows(sent), n0, generator).reshape(sent.shape)
 
-    def _with_genie(self) -> "Channel | None":
+    def with_genie(self) -> "Channel | None":
         """Return this channel with a genie receiver, whose LLRs of the same random draws are exact, if it has one."""
         return None
 

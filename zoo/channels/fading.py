@@ -26,8 +26,8 @@ class FadingChannel(Channel):
         self.demapper = as_choice(demapper, "demapper", choices)
         return {"modulation": self._modulation.name, "demapper": self.demapper}
 
-    def _with_genie(self) -> Channel | None:
-        return self._with(demapper="weighted")
+    def with_genie(self) -> Channel | None:
+        return self.with_settings(demapper="weighted")
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         symbols, sinr = self._equalized(bits, n0, generator)

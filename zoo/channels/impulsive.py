@@ -18,8 +18,8 @@ class _ImpulsiveChannel(Channel):
     def _set_receiver(self, llr: str) -> None:
         self.llr = as_choice(llr, "llr", ("gaussian", "exact"))
 
-    def _with_genie(self) -> Channel:
-        return self._with(llr="exact")
+    def with_genie(self) -> Channel:
+        return self.with_settings(llr="exact")
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         return self._receive(2 * bits.float() - 1, n0 / 2, self.llr == "exact", generator)

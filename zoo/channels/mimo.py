@@ -43,8 +43,8 @@ class MimoOfdm(FadingChannel):
         self.taps = as_int(taps, "taps", 1, _SUBCARRIERS)
         self._freeze(**self._set_receiver(modulation, demapper), csi=self.csi, taps=self.taps)
 
-    def _with_genie(self) -> Channel | None:
-        return super()._with_genie() if self.csi == "perfect" else None
+    def with_genie(self) -> Channel | None:
+        return super().with_genie() if self.csi == "perfect" else None
 
     def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
         sent = self._modulation.modulate(bits, _ANTENNAS, generator).unflatten(1, (-1, _ANTENNAS, 1))

@@ -54,8 +54,8 @@ class WifiOfdm(Channel):
         settings = ("standard", "delay_ns", "csi", "training_symbols", "demapper")
         self._freeze(modulation=self._modulation.name, **{name: getattr(self, name) for name in settings})
 
-    def _with_genie(self) -> Channel:
-        return self._with(csi="perfect", demapper="exact")
+    def with_genie(self) -> Channel:
+        return self.with_settings(csi="perfect", demapper="exact")
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         places = uploaded(bits.device, wifi_interleaver, self.standard, self.bits_per_symbol)

@@ -11,12 +11,12 @@ from typing import Annotated
 import torch
 import typer
 
-from zoo.cascade import Cascade
 from zoo.cli import options
 from zoo.cli.decode_output import Output, complain, progress_bar
 from zoo.codes.crc import as_crc
 from zoo.core.devices import as_device
 from zoo.core.text import printable
+from zoo.receivers.cascade import Cascade
 from zoo.recordings import formats, raw
 from zoo.recordings.bare_codes import CodeDecoding, as_code
 from zoo.recordings.files import Reader

@@ -14,7 +14,7 @@ from zoo.core.devices import is_inspected, table
 from zoo.core.inputs import ArrayLike, as_bits, as_int, as_tensor, rows, saturate
 from zoo.core.seeding import device_of
 from zoo.core.value import Value, default_property
-from zoo.core.waterfall import Waterfall
+from zoo.llr.calibration import Waterfall
 
 MOST_MESSAGE_BITS, MOST_CODED_BITS = 1 << 22, 1 << 24
 
@@ -42,7 +42,7 @@ class Code(Value):
     fillers: int = 0
     binary: bool = True
     baselines: ClassVar[tuple[str, ...]] = ()
-    _waterfall: ClassVar[Waterfall | None] = None
+    waterfall: ClassVar[Waterfall | None] = None
 
     @cached_property
     def mother_length(self) -> int:
@@ -57,12 +57,12 @@ class Code(Value):
     @property
     def index(self) -> Tensor:
         """``[n]``: the position in the mother word of each transmitted bit."""
-        return torch.tensor(self._index)
+        return torch.tensor(self.index_array)
 
     @property
     def mask(self) -> Tensor:
         """``[mother_length]``: true where a bit of the mother word is sent or known."""
-        return torch.tensor(self._mask)
+        return torch.tensor(self.mask_array)
 
     @default_property
     def generator_matrix(self) -> Tensor:
@@ -70,7 +70,7 @@ class Code(Value):
 
         The rows of fillers are zero. A code that is not linear, or is too large for a dense matrix, raises ValueError.
         """
-        return torch.tensor(self._generator, dtype=torch.float32)
+        return torch.tensor(self.generator_array, dtype=torch.float32)
 
     @default_property
     def parity_check_matrix(self) -> Tensor:
@@ -108,7 +108,7 @@ class Code(Value):
         message = as_bits(bits, self.k, owner=self)
         if self.fillers and is_inspected(message) and message[..., : self.fillers].any():
             raise ValueError(f"the first {self.fillers} bits are fillers for {self} and must be 0")
-        sent = self._encode_mother(rows(message)).index_select(1, table(self, "_index", message.device))
+        sent = self.encode_mother(rows(message)).index_select(1, table(self, "index_array", message.device))
         return sent.float().reshape(*message.shape[:-1], self.n)
 
     def codewords(self, bits: Tensor) -> Tensor:
@@ -135,15 +135,15 @@ class Code(Value):
         return saturate(mother.index_add(1, table(self, "index", llr.device), llr))
 
     @cached_property
-    def _index(self) -> np.ndarray:
+    def index_array(self) -> np.ndarray:
         return self._build_index()
 
     @cached_property
-    def _mask(self) -> np.ndarray:
-        return np.bincount(self._index, minlength=self.mother_length) > 0
+    def mask_array(self) -> np.ndarray:
+        return np.bincount(self.index_array, minlength=self.mother_length) > 0
 
     @cached_property
-    def _generator(self) -> np.ndarray:
+    def generator_array(self) -> np.ndarray:
         """The generator as uint8: the codeword of each message bit alone, tried against random messages."""
         if not self.binary:
             raise ValueError(f"{self} sends real symbols, so it is not a linear code and has no generator matrix")
@@ -169,7 +169,7 @@ class Code(Value):
     def _build_index(self) -> np.ndarray:
         return np.arange(self.n)
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         """Map ``[blocks, k]`` integers to ``[blocks, mother_length]`` by XOR alone, so each bit can be a block."""
         raise ValueError(f"{type(self).__name__} must implement encode(bits)")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zoo.codes.linear import CheckedCode
 from zoo.core.inputs import as_choice, as_int
-from zoo.core.waterfall import MESSAGE_PASSING
+from zoo.llr.calibration import MESSAGE_PASSING
 
 # The usual primitive polynomial of the field for each length, as in Lin and Costello's Error Control Coding.
 _FIELDS = {7: 0o13, 15: 0o23, 31: 0o45, 63: 0o103, 127: 0o211, 255: 0o435, 511: 0o1021, 1023: 0o2011}
@@ -33,7 +33,7 @@ class Bch(CheckedCode):
     """
 
     baselines = ("osd", "min-sum:normalize=true")
-    _waterfall = MESSAGE_PASSING
+    waterfall = MESSAGE_PASSING
 
     def __init__(self, n: int, k: int) -> None:
         n = as_choice(n, "n", _FIELDS)

@@ -11,7 +11,7 @@ from torch import Tensor
 from zoo.codes.base import Code, as_codeword_length, as_message_length
 from zoo.codes.trellis import Trellis, as_pattern, as_trellis, kept_places
 from zoo.core.inputs import as_choice, as_flag, as_rate
-from zoo.core.waterfall import SINGLE_PASS
+from zoo.llr.calibration import SINGLE_PASS
 
 WIFI_GENERATORS = ("133", "171")
 WIFI_TRELLIS = Trellis(tuple(int(taps, 8) for taps in WIFI_GENERATORS))
@@ -41,7 +41,7 @@ class Convolutional(Code):
 
     baselines = ("log-map:normalize=true", "viterbi")
     start: str = "zero"
-    _waterfall = SINGLE_PASS
+    waterfall = SINGLE_PASS
 
     def __init__(
         self,
@@ -80,22 +80,22 @@ class Convolutional(Code):
         return mother.unflatten(-1, (self.steps, len(self.trellis.generators)))
 
     @cached_property
-    def _with_lead_in(self) -> "Convolutional":
+    def with_lead_in(self) -> "Convolutional":
         """The code that sends the same after silent steps, which lead from state zero to any state."""
         memory, kept = self.trellis.memory, self.pattern or "1"
         pattern = "0" * memory * len(self.trellis.generators) + kept * -(-self.mother_length // len(kept))
-        return self._with(k=memory + self.k, pattern=pattern, start="zero")
+        return self.with_settings(k=memory + self.k, pattern=pattern, start="zero")
 
     @cached_property
-    def _generator(self) -> np.ndarray:
+    def generator_array(self) -> np.ndarray:
         if self.start == "unknown":
             raise ValueError(f"{self} has no generator matrix, since its words depend on its start; try viterbi")
-        return super()._generator
+        return super().generator_array
 
     def _build_index(self) -> np.ndarray:
         return kept_places(self.pattern, self.mother_length)
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         return self.trellis.encode(bits, self.terminated)[..., 1:].flatten(1)
 
 

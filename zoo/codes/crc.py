@@ -32,7 +32,7 @@ class Check:
     def passes(self, bits: Tensor) -> Tensor:
         """Do as ``check`` for a tensor that is known to hold bits."""
         if bits.shape[-1] <= _LONGEST_MATRIX or not bits.is_cpu:
-            return ~self._failures(bits).any(-1)
+            return ~self.failures(bits).any(-1)
         syndromes, valid = self.equations(bits.shape[-1])
         found = np.bitwise_xor.reduce(syndromes * bits.bool().numpy(), -1)
         return torch.as_tensor(found == valid)
@@ -41,7 +41,7 @@ class Check:
         """Return ``[...]``: whether every one of the ``[..., length]`` logits is decided, and their word is valid."""
         return self.passes(logits > 0) & (logits != 0).all(-1)
 
-    def _failures(self, bits: Tensor) -> Tensor:
+    def failures(self, bits: Tensor) -> Tensor:
         """Return ``[..., width]``: which equations fail, the highest bit of the syndrome first."""
         matrix, valid = _equation_matrix(self, bits.shape[-1], bits.device)
         with torch.autocast(bits.device.type, enabled=False):
@@ -72,7 +72,7 @@ class Crc(Check):
     def attach(self, bits: ArrayLike) -> Tensor:
         """Map ``[..., length]`` bits to ``[..., length + width]`` uint8 bits that pass the check."""
         word = torch.nn.functional.pad(as_bits(bits, None), (0, self.width))
-        word[..., -self.width :] = self._failures(word)
+        word[..., -self.width :] = self.failures(word)
         return word
 
     def equations(self, length: int) -> tuple[np.ndarray, int]:

@@ -35,7 +35,7 @@ class LearnedCode(Code):
             found = self._load()
             if (k or found.k, n or found.n, fingerprint or found.fingerprint) != (found.k, found.n, found.fingerprint):
                 raise ValueError(f"the encoder of {model} is {found}, not the one asked for")
-            k, n, fingerprint, self._encoder = found.k, found.n, found.fingerprint, found._encoder
+            k, n, fingerprint, self.encoder = found.k, found.n, found.fingerprint, found.encoder
         self.k, self.n, self.fingerprint = as_message_length(k), as_codeword_length(n), str(fingerprint)
         self._freeze(model=model, k=self.k, n=self.n, fingerprint=self.fingerprint)
 
@@ -43,7 +43,7 @@ class LearnedCode(Code):
     def around(cls, encoder: nn.Module, model: str | None, k: int, n: int, fingerprint: str) -> "LearnedCode":
         """Wrap an encoder that nothing else will change."""
         code = cls(model, k, n, fingerprint)
-        vars(code)["_encoder"] = encoder
+        vars(code)["encoder"] = encoder
         return code
 
     def __eq__(self, other: object) -> bool:
@@ -65,22 +65,22 @@ class LearnedCode(Code):
         if not message.numel():
             return message.new_empty(*message.shape[:-1], self.n)
         encoder, bits_at_once = (
-            (self._encoder, _CHUNK_BITS) if message.is_cpu else (self._on(message.device), _DEVICE_BITS)
+            (self.encoder, _CHUNK_BITS) if message.is_cpu else (self._on(message.device), _DEVICE_BITS)
         )
         chunks = rows(message).to(next(encoder.parameters()).device).split(max(1, bits_at_once // self.k))
         return torch.cat([encoder(chunk) for chunk in chunks]).to(message).reshape(*message.shape[:-1], self.n)
 
     @cached_property
-    def _encoder(self) -> nn.Module:
+    def encoder(self) -> nn.Module:
         if (found := self._load()) != self:
             raise ValueError(f"{self.model} now has another encoder than {self}")
-        return found._encoder
+        return found.encoder
 
     def _on(self, device: torch.device) -> nn.Module:
         """Return the encoder with its weights on a device."""
         copies = vars(self).setdefault("_copies", {})
         if device not in copies:
-            copies[device] = placed(self._encoder, device)
+            copies[device] = placed(self.encoder, device)
         return copies[device]
 
     def _load(self) -> "LearnedCode":

@@ -19,7 +19,7 @@ from zoo.codes.tanner import TannerGraph, graph_of_matrix
 from zoo.codes.xor_sums import DenseProduct
 from zoo.core.devices import table
 from zoo.core.inputs import ArrayLike, as_bits
-from zoo.core.waterfall import MESSAGE_PASSING
+from zoo.llr.calibration import MESSAGE_PASSING
 
 _NAME = "parity_check_matrix"
 _MATRIX_TEXT = re.compile(r"(\d{1,9})x(\d{1,9})\.([\w-]+)", re.ASCII)
@@ -31,7 +31,7 @@ class CheckedCode(Code):
     def _set_checks(self, checks: np.ndarray) -> None:
         self.n, self._parity_checks = checks.shape[1], checks
         check_matrix_size(self.n - len(checks), self.n, "the generator matrix")
-        self._generator, self._message = null_space(checks, np.arange(self.n)[::-1])
+        self.generator_array, self._message = null_space(checks, np.arange(self.n)[::-1])
         self.k = len(self._message)
 
     @cached_property
@@ -45,14 +45,14 @@ class CheckedCode(Code):
 
     @cached_property
     def _parity_product(self) -> DenseProduct:
-        return DenseProduct(self._generator[:, self._parity])
+        return DenseProduct(self.generator_array[:, self._parity])
 
     @cached_property
     def _order(self) -> np.ndarray:
         """Where each coded bit is, among the message bits and then the parity bits."""
         return np.concatenate([self._message, self._parity]).argsort()
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         word = torch.cat([bits.T, self._parity_product(bits.T)])
         return word.index_select(0, table(self, "_order", bits.device)).T.contiguous()
 
@@ -75,7 +75,7 @@ class Linear(CheckedCode):
     """
 
     baselines = ("sum-product:normalize=true", "min-sum:normalize=true")
-    _waterfall = MESSAGE_PASSING
+    waterfall = MESSAGE_PASSING
 
     def __init__(
         self,

@@ -35,12 +35,12 @@ class LteMother(TrellisTurbo):
         self.mother_length = 3 * self.k + 12
 
     @property
-    def _slots(self) -> np.ndarray:
+    def slots_array(self) -> np.ndarray:
         return _lte_slots(self.k)
 
     @cached_property
-    def _mask(self) -> np.ndarray:
-        mask = np.bincount(self._index, minlength=self.mother_length) > 0
+    def mask_array(self) -> np.ndarray:
+        mask = np.bincount(self.index_array, minlength=self.mother_length) > 0
         mask.reshape(3, -1)[:2, : self.fillers] = True
         return mask
 
@@ -135,7 +135,7 @@ class LteHarq(LteMother):
         self._freeze(transmissions=self.transmissions)
 
     def _build_index(self) -> np.ndarray:
-        return np.concatenate([code._index for code in self.transmissions])
+        return np.concatenate([code.index_array for code in self.transmissions])
 
 
 @lru_cache(maxsize=32)

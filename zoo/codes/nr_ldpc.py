@@ -14,7 +14,7 @@ from zoo.codes.quasi_cyclic import QuasiCyclicEncoder
 from zoo.codes.tables import read_table
 from zoo.codes.tanner import TannerGraph
 from zoo.core.inputs import CERTAIN, as_choice, as_int
-from zoo.core.waterfall import MESSAGE_PASSING
+from zoo.llr.calibration import MESSAGE_PASSING
 
 MOST_BITS = {1: 8448, 2: 3840}
 """The longest message of each base graph."""
@@ -46,7 +46,7 @@ class NrLdpcMother(Code):
     """
 
     baselines = ("sum-product:normalize=true", "min-sum:normalize=true")
-    _waterfall = MESSAGE_PASSING
+    waterfall = MESSAGE_PASSING
     base_graph: int
     lifting: int
 
@@ -61,7 +61,7 @@ class NrLdpcMother(Code):
             lifting=self.lifting,
             columns=self.mother_length // self.lifting,
             edges=_edges(self.base_graph, self.lifting, self._layers),
-            sent=self._index,
+            sent=self.index_array,
             message=np.arange(self.k),
             zeros=np.arange(self.k, self._padded_length),
         )
@@ -78,15 +78,15 @@ class NrLdpcMother(Code):
 
     @cached_property
     def _layers(self) -> int:
-        return max(int(self._index.max()) // self.lifting + 1 - _MESSAGE_COLUMNS[self.base_graph], _CORE_LAYERS)
+        return max(int(self.index_array.max()) // self.lifting + 1 - _MESSAGE_COLUMNS[self.base_graph], _CORE_LAYERS)
 
     @cached_property
-    def _mask(self) -> np.ndarray:
-        mask = np.bincount(self._index, minlength=self.mother_length) > 0
+    def mask_array(self) -> np.ndarray:
+        mask = np.bincount(self.index_array, minlength=self.mother_length) > 0
         mask[self.k : self._padded_length] = True
         return mask
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         encoder = _encoder(self.base_graph, self.lifting, self._layers, bits.device)
         return encoder(torch.nn.functional.pad(bits, (0, self._padded_length - self.k)))
 
@@ -184,7 +184,7 @@ class NrHarq(NrLdpcMother):
         self._freeze(transmissions=self.transmissions)
 
     def _build_index(self) -> np.ndarray:
-        return np.concatenate([code._index for code in self.transmissions])
+        return np.concatenate([code.index_array for code in self.transmissions])
 
 
 def choose_base_graph(size: int, rate: Fraction) -> int:

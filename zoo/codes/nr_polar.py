@@ -72,8 +72,8 @@ class NrPolar(PolarBase):
         return self._buffer[self.mother_length if self._is_punctured else self.n :]
 
     @cached_property
-    def _mask(self) -> np.ndarray:
-        return np.bincount(np.concatenate([self._index, self._shortened]), minlength=self.mother_length) > 0
+    def mask_array(self) -> np.ndarray:
+        return np.bincount(np.concatenate([self.index_array, self._shortened]), minlength=self.mother_length) > 0
 
     def _choose_length(self) -> int:
         above = 1 << (self.n - 1).bit_length()

@@ -38,29 +38,29 @@ class PolarBase(Code):
 
     def at_free(self, values: Tensor) -> Tensor:
         """Map ``[blocks, mother_length]`` values to the ``[blocks, k]`` at the free positions."""
-        return values.index_select(1, table(self, "_free", values.device))
+        return values.index_select(1, table(self, "free_array", values.device))
 
     def spread(self, values: Tensor) -> Tensor:
         """Map ``[blocks, k]`` values to ``[blocks, mother_length]``, with zeros at the other positions."""
         whole = values.new_zeros(len(values), self.mother_length)
-        return whole.index_copy(1, table(self, "_free", values.device), values)
+        return whole.index_copy(1, table(self, "free_array", values.device), values)
 
     @cached_property
-    def _free(self) -> np.ndarray:
+    def free_array(self) -> np.ndarray:
         return np.array(self.free)
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         inputs = self.spread(bits)
         for position, terms in sorted(self.parities):
             for term in terms:
                 inputs[:, position] ^= inputs[:, term]
         word = transform(inputs)
-        for _ in range(self._corrections):
+        for _ in range(self.corrections):
             word ^= transform(self.spread(self.at_free(word) ^ bits))
         return word
 
     @cached_property
-    def _corrections(self) -> int:
+    def corrections(self) -> int:
         """How often a systematic encoder must cancel the difference between its word and the message.
 
         The transform is triangular, so that settles, and for a constructed set in one round. The difference is linear

@@ -9,7 +9,7 @@ from torch import Tensor
 from zoo.codes.base import Code, as_codeword_length
 from zoo.codes.convolutional import Convolutional
 from zoo.codes.rate_matching import convolutional_index
-from zoo.core.waterfall import SINGLE_PASS
+from zoo.llr.calibration import SINGLE_PASS
 
 _LTE_GENERATORS = ("133", "171", "165")
 
@@ -30,11 +30,11 @@ class TailBiting(Code):
     """
 
     baselines = ("viterbi", "log-map:normalize=true")
-    _waterfall = SINGLE_PASS
+    waterfall = SINGLE_PASS
 
     def __init__(self, k: int, generators: Sequence[str], pattern: str | None = None) -> None:
         self._set_shape(Convolutional(k, generators, pattern, terminated=False))
-        self._freeze(k=self.k, generators=self._truncated._settings["generators"], pattern=self._truncated.pattern)
+        self._freeze(k=self.k, generators=self._truncated.json_settings["generators"], pattern=self._truncated.pattern)
 
     def _set_shape(self, truncated: Convolutional) -> None:
         """Take the shape of the code that differs only in starting from state zero."""
@@ -48,9 +48,9 @@ class TailBiting(Code):
         return self._truncated.split(mother)
 
     def _build_index(self) -> np.ndarray:
-        return self._truncated._index
+        return self._truncated.index_array
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         memory = self.trellis.memory
         return self.trellis.encode(torch.cat([bits[:, -memory:], bits], 1), terminated=False)[:, memory:, 1:].flatten(1)
 

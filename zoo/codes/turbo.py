@@ -12,7 +12,7 @@ from zoo.codes.interleavers import as_permutation
 from zoo.codes.qpp import LTE_SIZES, qpp_interleaver
 from zoo.codes.trellis import Trellis, as_generators, as_pattern, as_taps, kept_places
 from zoo.core.devices import table
-from zoo.core.waterfall import ITERATIVE
+from zoo.llr.calibration import ITERATIVE
 
 
 class ParallelCode(Code):
@@ -22,15 +22,15 @@ class ParallelCode(Code):
     def interleaver(self) -> Tensor:
         """``[k]``: the second encoder's bit ``i`` is message bit ``interleaver[i]``."""
         # The systematic bits lead the mother word, so their positions are the bit numbers.
-        return torch.tensor(self._slots[1, : self.k, 0])
+        return torch.tensor(self.slots_array[1, : self.k, 0])
 
     @property
     def slots(self) -> Tensor:
         """``[2, steps, columns]``: where the mother word has each constituent's systematic and parity bits."""
-        return torch.tensor(self._slots)
+        return torch.tensor(self.slots_array)
 
     @property
-    def _slots(self) -> np.ndarray:
+    def slots_array(self) -> np.ndarray:
         raise NotImplementedError
 
     def split(self, mother: Tensor) -> Tensor:
@@ -41,15 +41,15 @@ class ParallelCode(Code):
         """Map ``[blocks, k]`` bits or words to ``[blocks, steps, columns]``."""
         raise NotImplementedError
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         messages = torch.cat([bits, bits.index_select(1, table(self, "interleaver", bits.device))], 1)
-        both = self._encode_constituent(messages.reshape(-1, self.k)).mT.reshape(len(bits), self._slots.size)
+        both = self._encode_constituent(messages.reshape(-1, self.k)).mT.reshape(len(bits), self.slots_array.size)
         return both.index_select(1, table(self, "_origins", bits.device))
 
     @cached_property
     def _origins(self) -> np.ndarray:
         """For each bit of the mother word, its first place among ``[2, columns, steps]``."""
-        return np.unique(self._slots.transpose(0, 2, 1), return_index=True)[1]
+        return np.unique(self.slots_array.transpose(0, 2, 1), return_index=True)[1]
 
 
 class TrellisTurbo(ParallelCode):
@@ -61,7 +61,7 @@ class TrellisTurbo(ParallelCode):
 
     trellis: Trellis
     baselines = ("log-map:normalize=true", "max-log-map:scale=0.7")
-    _waterfall = ITERATIVE
+    waterfall = ITERATIVE
 
     def _encode_constituent(self, bits: Tensor) -> Tensor:
         return self.trellis.encode(bits)
@@ -111,20 +111,20 @@ class Turbo(TrellisTurbo):
     def _set_shape(self, trellis: Trellis, order: Sequence[int], pattern: str | None) -> None:
         self.trellis, self._order, self.pattern = trellis, order, pattern
         self.mother_length = self.k * (2 * trellis.columns - 1) + 2 * trellis.memory * trellis.columns
-        self.n = len(self._index)
+        self.n = len(self.index_array)
 
     @cached_property
-    def _slots(self) -> np.ndarray:
+    def slots_array(self) -> np.ndarray:
         k, memory, columns = self.k, self.trellis.memory, self.trellis.columns
         parities, tails = np.split(np.arange(k, self.mother_length), [2 * k * (columns - 1)])
         message = np.concatenate([np.stack([np.arange(k), self._order])[..., None], parities.reshape(2, k, -1)], -1)
         return np.concatenate([message, tails.reshape(2, memory, columns)], 1)
 
     def _build_index(self) -> np.ndarray:
-        return np.concatenate([self._punctured(self.k), self._slots[:, self.k :].ravel()])
+        return np.concatenate([self._punctured(self.k), self.slots_array[:, self.k :].ravel()])
 
     def _punctured(self, steps: int) -> np.ndarray:
         """Return what the pattern keeps of the first steps: of each, the input bit and both encoders' parity bits."""
-        first, second = self._slots[:, :steps]
+        first, second = self.slots_array[:, :steps]
         body = np.concatenate([first, second[:, 1:]], 1).ravel()
         return body[kept_places(self.pattern, len(body))]

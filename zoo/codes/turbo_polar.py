@@ -76,7 +76,7 @@ class TurboPolar(ParallelCode):
         return np.stack([self.constituent.free, self.constituent.frozen], 1)
 
     @cached_property
-    def _slots(self) -> np.ndarray:
+    def slots_array(self) -> np.ndarray:
         message, first, second = np.arange(3 * self.k).reshape(3, self.k)
         return np.stack([np.stack([message, first], 1), np.stack([self._permutation(), second], 1)])
 
@@ -100,4 +100,4 @@ class TurboPolar(ParallelCode):
         return np.concatenate([message, first, second])
 
     def _encode_constituent(self, bits: Tensor) -> Tensor:
-        return self.constituent._encode_mother(bits)[:, table(self, "positions", bits.device)]
+        return self.constituent.encode_mother(bits)[:, table(self, "positions", bits.device)]

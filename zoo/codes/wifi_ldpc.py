@@ -12,7 +12,7 @@ from zoo.codes.quasi_cyclic import QuasiCyclicEncoder
 from zoo.codes.tables import read_table
 from zoo.codes.tanner import TannerGraph, matrix_of_graph
 from zoo.core.inputs import as_choice, as_rate
-from zoo.core.waterfall import MESSAGE_PASSING
+from zoo.llr.calibration import MESSAGE_PASSING
 
 _COLUMNS = 24
 
@@ -30,7 +30,7 @@ class WifiLdpc(Code):
     """
 
     baselines = ("sum-product:normalize=true", "min-sum:normalize=true")
-    _waterfall = MESSAGE_PASSING
+    waterfall = MESSAGE_PASSING
 
     def __init__(self, n: int, rate: str | Fraction) -> None:
         self.n = as_choice(n, "n", (648, 1296, 1944))
@@ -43,13 +43,13 @@ class WifiLdpc(Code):
         """The standard's prototype matrix, with a layer for each of its rows."""
         prototype = np.array([row[4:] for row in read_table("wifi_ldpc") if row[:2] == [str(self.n), self.label]], int)
         edges = np.column_stack([*np.nonzero(prototype >= 0), prototype[prototype >= 0]])
-        return TannerGraph(self.n // _COLUMNS, _COLUMNS, edges, self._index, np.arange(self.k), np.arange(0))
+        return TannerGraph(self.n // _COLUMNS, _COLUMNS, edges, self.index_array, np.arange(self.k), np.arange(0))
 
     @cached_property
     def _parity_checks(self) -> np.ndarray:
         return matrix_of_graph(self.tanner_graph)
 
-    def _encode_mother(self, bits: Tensor) -> Tensor:
+    def encode_mother(self, bits: Tensor) -> Tensor:
         return _encoder(self, bits.device)(bits)
 
 

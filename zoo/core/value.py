@@ -54,11 +54,11 @@ class Value:
         pass
 
     @cached_property
-    def _settings(self) -> dict[str, Any]:
+    def json_settings(self) -> dict[str, Any]:
         return json.loads(json.dumps(named_arguments(type(self), *self._call), default=_as_json))
 
     def _freeze(self, **settings: Any) -> None:
-        vars(self).update(_settings=settings, _frozen=True, _call=((), {}))
+        vars(self).update(json_settings=settings, _frozen=True, _call=((), {}))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if self._frozen:
@@ -69,7 +69,7 @@ class Value:
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and other._settings == self._settings
+        return type(other) is type(self) and other.json_settings == self.json_settings
 
     def __hash__(self) -> int:
         return hash(self._json)
@@ -82,15 +82,15 @@ class Value:
         shown = (f"{name}={value!r}" for name, value in self._given().items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    def _with(self, **changes: Any) -> Self:
+    def with_settings(self, **changes: Any) -> Self:
         """Return a copy with some settings changed."""
-        return type(self)(**self._settings | changes)
+        return type(self)(**self.json_settings | changes)
 
     def _given(self) -> dict[str, Any]:
         """Return the settings that differ from their defaults."""
         defaults = {name: each.default for name, each in inspect.signature(type(self).__init__).parameters.items()}
         return {
-            name: value for name, value in self._settings.items() if name not in defaults or value != defaults[name]
+            name: value for name, value in self.json_settings.items() if name not in defaults or value != defaults[name]
         }
 
     def to_dict(self) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.chunks import ChunkDecoder, Scale, chunk_blocks, in_chunks
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.chunks import ChunkDecoder, Scale, chunk_blocks, in_chunks
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
@@ -37,7 +37,7 @@ class Decoder(nn.Module):
 
     _bytes_per_bit: int = 512
     _arguments: dict[str, Any]
-    _source: str | None = None
+    loaded_from: str | None = None
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         decoder = super().__new__(cls)
@@ -167,7 +167,7 @@ class Decoder(nn.Module):
 
         return push(self, repo_id, private, tag, token, commit_message)
 
-    def _export(self) -> OnnxExport | TableExport | None:
+    def describe_export(self) -> OnnxExport | TableExport | None:
         """Describe what ``zoo export`` is to write, if the model has an export."""
         return None
 
@@ -183,16 +183,16 @@ class Decoder(nn.Module):
 
     def _in_chunks(self, decode: ChunkDecoder, llr: Tensor, code: Code, request: Request) -> Decoded:
         free = Scale.NORMALIZED if self.output_scale == "calibrated" else Scale.INPUT
-        return in_chunks(decode, llr, code, request, free if self.scale_free else Scale.TRUE, self._chunk_blocks(code))
+        return in_chunks(decode, llr, code, request, free if self.scale_free else Scale.TRUE, self.chunk_blocks(code))
 
-    def _chunk_blocks(self, code: Code) -> int:
-        return chunk_blocks(self._bytes_per_block(code))
+    def chunk_blocks(self, code: Code) -> int:
+        return chunk_blocks(self.bytes_per_block(code))
 
-    def _bytes_per_block(self, code: Code) -> int:
+    def bytes_per_block(self, code: Code) -> int:
         """Return the working memory that a block needs, roughly."""
         return self._bytes_per_bit * code.k
 
-    def _is_compiled(self, code: Code) -> bool:
+    def is_compiled(self, code: Code) -> bool:
         """Say whether a batch is decoded in one kernel, which lets other threads run meanwhile."""
         return False
 

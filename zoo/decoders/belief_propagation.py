@@ -4,14 +4,14 @@ from typing import get_args
 
 from torch import Tensor
 
-from zoo.backends.belief_propagation import GraphStop, Schedule
+from zoo.algorithms.belief_propagation import GraphStop, Schedule
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference.belief_propagation import variable_llrs
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 from zoo.core.inputs import as_choice, as_flag
-from zoo.core.magnitudes import rescale
 from zoo.decoders.described import DescribedDecoder, as_iterations
 from zoo.decoders.scale import waterfall_factor
+from zoo.llr.magnitudes import rescale
 
 
 class BeliefPropagationDecoder(DescribedDecoder):

@@ -4,16 +4,16 @@ from typing import Any, get_args
 
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends import int16
-from zoo.backends.algorithms import DEFAULT_THRESHOLDS, Algorithm, Precision, StopName
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT
-from zoo.backends.request import Decoded, Request
-from zoo.backends.rules import CorrelationFactor, ExtrinsicRule, Factor
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT
+from zoo.algorithms.descriptions import DEFAULT_THRESHOLDS, Algorithm, Precision, StopName
+from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor
+from zoo.backends import ops
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import as_choice, as_float, as_int
 from zoo.decoders.base import Decoder
+from zoo.llr import int16
 
 MOST_ITERATIONS, MOST_PATHS = 1000, 4096
 _MOST_STATE_PAIRS = 1 << 28
@@ -40,7 +40,7 @@ class DescribedDecoder(Decoder):
     def _run(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         return ops.decode(self.describe(code), llr, code, request)  # A back end checks and chunks the input itself.
 
-    def _is_compiled(self, code: Code) -> bool:
+    def is_compiled(self, code: Code) -> bool:
         return self.describe(code).is_data
 
 

@@ -1,4 +1,4 @@
-"""What a model's ``_export`` hook returns. It describes the export, and ``zoo.export`` writes and checks the files."""
+"""What a model's ``describe_export`` hook returns. ``zoo.export`` writes and checks the files."""
 
 import math
 from collections.abc import Callable

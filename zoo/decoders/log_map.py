@@ -1,6 +1,6 @@
 """The log-MAP decoder."""
 
-from zoo.backends.algorithms import Precision, StopName
+from zoo.algorithms.descriptions import Precision, StopName
 from zoo.core.inputs import as_flag
 from zoo.decoders.map import ITERATIONS, MapDecoder
 

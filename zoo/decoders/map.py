@@ -4,13 +4,12 @@ from typing import ClassVar
 
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends.algorithms import Algorithm, BcjrPass, Precision, StopName, TailBitingPass, TurboLoop
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.descriptions import Algorithm, BcjrPass, Precision, StopName, TailBitingPass, TurboLoop
+from zoo.algorithms.request import Decoded, Request
+from zoo.backends import ops
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import as_float
-from zoo.core.magnitudes import clipped, rescale
 from zoo.decoders.described import (
     DescribedDecoder,
     as_iterations,
@@ -21,6 +20,7 @@ from zoo.decoders.described import (
     scaling_rule,
 )
 from zoo.decoders.scale import waterfall_factor
+from zoo.llr.magnitudes import clipped, rescale
 
 ITERATIONS = 6
 

@@ -1,9 +1,9 @@
 """The max-log-MAP decoder."""
 
-from zoo.backends import int8, int16
-from zoo.backends.algorithms import Precision, StopName
+from zoo.algorithms.descriptions import Precision, StopName
 from zoo.decoders.described import as_scale
 from zoo.decoders.map import ITERATIONS, MapDecoder
+from zoo.llr import int8, int16
 
 
 class MaxLogMap(MapDecoder):

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, get_args
 
-from zoo.backends.belief_propagation import BeliefPropagation, GraphPrecision, GraphStop, MinSumRule, Schedule
+from zoo.algorithms.belief_propagation import BeliefPropagation, GraphPrecision, GraphStop, MinSumRule, Schedule
 from zoo.codes import Code
 from zoo.core.inputs import as_choice, as_float
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder

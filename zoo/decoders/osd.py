@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends.osd import OsdSearch
-from zoo.backends.request import Decoded, Request, informed
+from zoo.algorithms.osd import OsdSearch
+from zoo.algorithms.request import Decoded, Request, informed
+from zoo.backends import ops
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.inputs import as_int
@@ -41,7 +41,7 @@ class Osd(Decoder):
     def check_code(self, code: Code) -> None:
         if (patterns := self._search(code).patterns(code.k - code.fillers)) > MOST_PATTERNS:
             raise ValueError(f"order={self.order} would try {patterns:.0e} words for each block of {code}; lower it")
-        _ = code._generator  # It raises for a code that is not linear.
+        _ = code.generator_array  # It raises for a code that is not linear.
 
     def features(self, code: Code) -> frozenset[str]:
         return frozenset({"prior", "crc"})
@@ -51,9 +51,9 @@ class Osd(Decoder):
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         prior = llr.new_zeros(len(llr), code.k) if request.prior is None else request.prior
-        places, first = np.unique(code._index, return_index=True)  # A bit that is sent twice has one column.
+        places, first = np.unique(code.index_array, return_index=True)  # A bit that is sent twice has one column.
         # The message rides along as further columns, whose LLRs are the prior.
-        generator = np.hstack([code._generator[:, first], np.eye(code.k, dtype=np.uint8)])[code.fillers :]
+        generator = np.hstack([code.generator_array[:, first], np.eye(code.k, dtype=np.uint8)])[code.fillers :]
         values = torch.cat([code.combine(llr)[:, places], prior], 1)
         refuse_gradient(values)
 
@@ -72,10 +72,10 @@ class Osd(Decoder):
     def _search(self, code: Code, keep: int = 1) -> OsdSearch:
         return OsdSearch((code.k,) * self.order, keep)
 
-    def _bytes_per_block(self, code: Code) -> int:
+    def bytes_per_block(self, code: Code) -> int:
         return (48 + 8 * self.words) * (code.n + code.k)
 
-    def _is_compiled(self, code: Code) -> bool:
+    def is_compiled(self, code: Code) -> bool:
         return True
 
 

@@ -1,6 +1,6 @@
 """The successive cancellation (SC) decoder."""
 
-from zoo.backends.algorithms import ScPass
+from zoo.algorithms.descriptions import ScPass
 from zoo.codes import Code, Polar
 from zoo.decoders.described import DescribedDecoder
 

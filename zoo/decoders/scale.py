@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from zoo.codes import Code
-from zoo.core import waterfall
+from zoo.llr import calibration as waterfall
 
 
 def waterfall_factor(mother: Tensor, code: Code) -> Tensor:
@@ -17,9 +17,9 @@ def normalize(mother: Tensor, code: Code) -> Tensor:
 
 
 def _waterfall_of(code: Code) -> waterfall.Waterfall:
-    if code._waterfall is None:
+    if code.waterfall is None:
         raise ValueError(
             f"normalize=True needs to know where a code starts to work, and that is unknown for {code}; give true "
             "LLRs, or use zoo.codes.Linear(code.parity_check_matrix), which is taken for an LDPC code"
         )
-    return code._waterfall
+    return code.waterfall

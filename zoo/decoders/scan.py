@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from zoo.backends.algorithms import Algorithm, ScanPass, StopName, TurboLoop
+from zoo.algorithms.descriptions import Algorithm, ScanPass, StopName, TurboLoop
 from zoo.codes import Code, Polar, TurboPolar
 from zoo.core.inputs import as_int
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_scale, as_stopping, scaling_rule

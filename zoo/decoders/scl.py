@@ -1,6 +1,6 @@
 """The successive cancellation list (SCL) decoder."""
 
-from zoo.backends.lists import ScList
+from zoo.algorithms.lists import ScList
 from zoo.codes import Code
 from zoo.codes.polar import PolarBase
 from zoo.decoders.described import DescribedDecoder, as_paths

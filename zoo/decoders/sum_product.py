@@ -1,6 +1,6 @@
 """The sum-product decoder."""
 
-from zoo.backends.belief_propagation import BeliefPropagation, GraphStop, Schedule, SumProductRule
+from zoo.algorithms.belief_propagation import BeliefPropagation, GraphStop, Schedule, SumProductRule
 from zoo.codes import Code
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder
 

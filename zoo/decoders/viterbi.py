@@ -1,7 +1,7 @@
 """The Viterbi decoder."""
 
-from zoo.backends.algorithms import Precision, ViterbiSearch
-from zoo.backends.lists import ViterbiList
+from zoo.algorithms.descriptions import Precision, ViterbiSearch
+from zoo.algorithms.lists import ViterbiList
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.core.inputs import as_int
 from zoo.decoders.described import DescribedDecoder, as_paths, as_precision, check_tail_biting

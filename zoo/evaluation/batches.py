@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 import torch
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends.chunks import device_chunk_bytes
-from zoo.backends.request import Decoded
+from zoo.algorithms.chunks import device_chunk_bytes
+from zoo.algorithms.request import Decoded
+from zoo.backends import ops
 from zoo.codes import Code, Crc
 from zoo.core.devices import CPU, current, fetched, is_inspected, trusted_values
 from zoo.decoders.base import Decoder
@@ -73,7 +73,7 @@ def _on_the_cpu(
 
     A network has one batch at a time, which torch shares among the threads.
     """
-    compiled = all(each.decoder._is_compiled(run.code) for each in decoders.values())
+    compiled = all(each.decoder.is_compiled(run.code) for each in decoders.values())
     size, threads = batch_blocks(run.code), torch.get_num_threads()
     if compiled:
         wanted = min(_COMPILED_BATCHES, max(2, _COMPILED_BITS // (size * run.code.k)))

@@ -72,6 +72,6 @@ def _under_test(named: Any) -> DecoderUnderTest:
     except ValueError:  # A network need not be savable to be measured.
         architecture, config = type(decoder).__name__, {name: repr(value) for name, value in decoder.config.items()}
     options = {name: config[name] for name in decoder.options if config[name] is not None}
-    spec = named if isinstance(named, str) else format_spec(decoder._source or architecture, options)
+    spec = named if isinstance(named, str) else format_spec(decoder.loaded_from or architecture, options)
     spec += f"@{offset_db:+g}" if offset_db else ""
     return DecoderUnderTest(decoder, Entry(architecture, config, weights_sha256(decoder), offset_db, spec))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from zoo import ops
+from zoo.backends import ops
 from zoo.channels import Channel
 from zoo.codes import Code, Crc
 from zoo.core.devices import CPU

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import torch
 
-from zoo.backends.chunks import device_chunk_bytes
+from zoo.algorithms.chunks import device_chunk_bytes
+from zoo.backends.dispatch import backends_used
 from zoo.channels import Awgn
 from zoo.codes import Code, Crc
 from zoo.core.devices import CPU, placed, wait_for
 from zoo.decoders.base import Decoder
 from zoo.evaluation.batches import simulated_call
 from zoo.evaluation.source import Source, batch_blocks
-from zoo.ops.dispatch import backends_used
 
 _COMPILED_BATCHES, _MOST_LLRS = 8, 1 << 27
 
@@ -48,9 +48,9 @@ def measure_speed(
     decoder, size = decoder if device == CPU else placed(decoder, device), batch_blocks(code, device)
     if device == CPU:
         most = min(_COMPILED_BATCHES * torch.get_num_threads(), _MOST_LLRS // (size * code.n))
-        blocks = max(1, most) * size if decoder._is_compiled(code) else min(size, decoder._chunk_blocks(code))
+        blocks = max(1, most) * size if decoder.is_compiled(code) else min(size, decoder.chunk_blocks(code))
     else:
-        blocks = max(1, device_chunk_bytes(device) // (decoder._bytes_per_block(code) + 16 * code.n))
+        blocks = max(1, device_chunk_bytes(device) // (decoder.bytes_per_block(code) + 16 * code.n))
     bits, llr = Source(code, Awgn(), 0, crc, device).draw(ebn0_db, range(-(-blocks // size)))
     decode = simulated_call(decoder, code, crc, "all")
 

@@ -30,7 +30,7 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     """Export a model, and keep the files unless their BER is surely more than 5% above its own."""
     model, blocks = load_spec(spec), as_int(blocks, "--blocks", 1)
     traced = deepcopy(model)
-    if (description := traced._export()) is None:
+    if (description := traced.describe_export()) is None:
         raise ValueError(f"{spec} has no export; the CNEs, the autoencoders, TinyTurbo and the polar neuron have")
     if bits is not None and not isinstance(description, TableExport):
         raise ValueError(f"--bits is for fixed-point tables, and {spec} is exported as ONNX")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import torch
 
-from zoo.backends.algorithms import ScanPass, TurboLoop
-from zoo.backends.rules import ExtrinsicRule, HalfIteration
+from zoo.algorithms.descriptions import ScanPass, TurboLoop
+from zoo.algorithms.rules import ExtrinsicRule, HalfIteration
 from zoo.codes import Code
 from zoo.core.files import read_json, write_json
 from zoo.decoders.base import Decoder

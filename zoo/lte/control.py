@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
-from zoo.cascade import Cascade, Decoders
-from zoo.code_blocks import ControlResult, decode_code_blocks
 from zoo.codes import CRC16, LteTailBiting
 from zoo.codes.crc import MaskedCrc
 from zoo.core.inputs import ArrayLike, as_bits, as_int, as_llr
+from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.code_blocks import ControlResult, decode_code_blocks
 
 DEFAULT_DECODER = "viterbi"
 

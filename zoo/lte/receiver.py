@@ -2,11 +2,11 @@
 
 import torch
 
-from zoo.cascade import Cascade, Decoders
 from zoo.codes import CRC24A, LteHarq
 from zoo.core.inputs import ArrayLike, as_llr
 from zoo.lte.segmentation import segment
-from zoo.transport import Harq, TransportResult, with_transmission
+from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.transport import Harq, TransportResult, with_transmission
 
 DEFAULT_DECODER = "log-map:normalize=true"
 

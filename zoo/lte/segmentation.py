@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from zoo.codes import CRC24A, CRC24B, LTE_SIZES, Crc, LteTurbo
 from zoo.core.inputs import as_int
-from zoo.transport import share_coded_bits
+from zoo.receivers.transport import share_coded_bits
 
 _CRC_BITS = 24
 _MAX_TBS = 1 << 20  # Above any in the standard.

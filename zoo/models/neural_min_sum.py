@@ -6,7 +6,7 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.belief_propagation import BeliefPropagation, GraphPrecision, GraphStop, TwoMinimaRule
+from zoo.algorithms.belief_propagation import BeliefPropagation, GraphPrecision, GraphStop, TwoMinimaRule
 from zoo.codes import Code, NrLdpc
 from zoo.codes.nr_ldpc import NrLdpcMother
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder
@@ -53,7 +53,7 @@ class NeuralMinSum(BeliefPropagationDecoder):
         rule = TwoMinimaRule(weights.table(code, self.iterations))
         return BeliefPropagation(rule, self.iterations, self.schedule, self.stop, self.precision)
 
-    def _export(self) -> TableExport:
+    def describe_export(self) -> TableExport:
         rows = torch.cat([weight.detach().reshape(-1, len(_UNTRAINED)) for weight in self.parameters()])
         checks: dict[Code, float] = {NrLdpc(256, 512): 1.5, NrLdpc(1000, 1334): 2.5}
         return TableExport(checks, {"rule": "two-minima", "iterations": self.iterations}, scaled_to_fit(rows))

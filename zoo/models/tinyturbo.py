@@ -3,8 +3,8 @@
 import torch
 from torch import nn
 
-from zoo.backends.algorithms import BcjrPass, Precision, StopName, TurboLoop
-from zoo.backends.rules import Weighted
+from zoo.algorithms.descriptions import BcjrPass, Precision, StopName, TurboLoop
+from zoo.algorithms.rules import Weighted
 from zoo.codes import Code, LteTurbo
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import as_float, as_int
@@ -65,7 +65,7 @@ class TinyTurbo(DescribedDecoder):
         max_log = BcjrPass(exact=False, precision=self.precision)
         return TurboLoop(max_log, self.iterations, Weighted(self.weights), self.stop, self.threshold)
 
-    def _export(self) -> TableExport:
+    def describe_export(self) -> TableExport:
         values = scaled_to_fit(self.weights.detach())
         checks: dict[Code, float] = {LteTurbo(40): 1.0, LteTurbo(200, "1/2"): 1.5}
         return TableExport({LteTurbo(self.positions): 1.0} if self.positions else checks, {"rule": "weights"}, values)

@@ -6,10 +6,10 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.algorithms import ScanPass, StopName, TurboLoop
-from zoo.backends.polar_program import PolarProgram
-from zoo.backends.polar_trees import EARLIER_ROLE, SCAN_ROLES, scan_program
-from zoo.backends.rules import Neuron, Weighted
+from zoo.algorithms.descriptions import ScanPass, StopName, TurboLoop
+from zoo.algorithms.polar_program import PolarProgram
+from zoo.algorithms.polar_trees import EARLIER_ROLE, SCAN_ROLES, scan_program
+from zoo.algorithms.rules import Neuron, Weighted
 from zoo.codes import Code, TurboPolar
 from zoo.core.devices import uploaded
 from zoo.core.inputs import as_flag, as_int
@@ -74,7 +74,7 @@ class PolarNeuron(TurboPolarDecoder):
     def describe(self, code: Code) -> TurboLoop:
         return TurboLoop(ScanPass(self.inner_iterations), self.iterations, self._neuron(), self.stop, self.threshold)
 
-    def _export(self) -> TableExport:
+    def describe_export(self) -> TableExport:
         def values(bits: int) -> tuple[Tensor, int]:
             fraction_bits, half = bits - _TABLE_WHOLE_BITS, 1 << bits - 1
             return self.scaled(torch.arange(-half, half) * 2.0**-fraction_bits), fraction_bits

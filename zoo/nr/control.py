@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.cascade import FALSE_PASS, Cascade, Decoders
-from zoo.code_blocks import ControlResult, decode_code_blocks
 from zoo.codes import CRC6, CRC11, CRC24C, Crc, NrPolar
 from zoo.codes.crc import MaskedCrc
 from zoo.codes.nr_polar import MOST_CODED_BITS, parity_bits
 from zoo.core.inputs import ArrayLike, as_bits, as_int, as_llr
+from zoo.receivers.cascade import FALSE_PASS, Cascade, Decoders
+from zoo.receivers.code_blocks import ControlResult, decode_code_blocks
 
 DEFAULT_DECODER = "scl"
 

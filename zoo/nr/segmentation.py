@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from zoo.codes import CRC16, CRC24A, CRC24B, Crc, NrLdpc
 from zoo.codes.nr_ldpc import MOST_BITS, choose_base_graph
 from zoo.core.inputs import as_float, as_int, as_rate
-from zoo.transport import share_coded_bits
+from zoo.receivers.transport import share_coded_bits
 
 TargetRate: TypeAlias = float | str | Fraction
 

@@ -12,12 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.backends.request import Decoded
-from zoo.cascade import Cascade
+from zoo.algorithms.request import Decoded
 from zoo.codes import Code, Convolutional, Crc
 from zoo.core.inputs import ArrayLike
 from zoo.core.specs import parse_spec
 from zoo.decoders.base import Decoder
+from zoo.receivers.cascade import Cascade
 from zoo.recordings import formats
 from zoo.recordings.files import Reader, cut
 from zoo.recordings.outcomes import Outcome, wrong_signs
@@ -126,13 +126,13 @@ class _Stream:
         code = _window_code(self.code, windows.shape[1] // self.period_llrs * self.period_steps)
         first = self.margin // self.period_llrs * self.period_steps
         whole, rest = divmod(used, self.period_llrs)
-        steps = whole * self.period_steps + (int(code._index[rest - 1]) // self.outputs + 1 if rest else 0)
+        steps = whole * self.period_steps + (int(code.index_array[rest - 1]) // self.outputs + 1 if rest else 0)
         return _decoded(self.decoder, windows, code).logits[:, first : first + steps] > 0
 
 
 @lru_cache(maxsize=1)
 def _window_code(code: Convolutional, steps: int) -> Convolutional:
-    return code._with(k=steps)
+    return code.with_settings(k=steps)
 
 
 @torch.no_grad()

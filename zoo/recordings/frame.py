@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from zoo.cascade import Decoders
+from zoo.receivers.cascade import Decoders
 from zoo.recordings.standards import Standard, Verdict, standard_of
 
 

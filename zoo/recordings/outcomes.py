@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from zoo.cascade import Cascade
+from zoo.receivers.cascade import Cascade
 from zoo.recordings import formats
 from zoo.recordings.files import Reader
 from zoo.recordings.frame import Frame

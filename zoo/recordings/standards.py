@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from zoo import lte, nr, wifi
-from zoo.cascade import Cascade, Decoders
 from zoo.codes import Code, Wifi
 from zoo.core.inputs import as_int, as_llr, saturate
-from zoo.transport import TransportResult
+from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.transport import TransportResult
 from zoo.wifi.field import SEED_BITS, SERVICE_BITS, data_code, padded_sizes, scrambling
 from zoo.wifi.receiver import decode_fields
 

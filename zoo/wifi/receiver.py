@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.cascade import Cascade, Decoders
 from zoo.codes import Wifi
 from zoo.core.inputs import ArrayLike, as_llr, rows
+from zoo.receivers.cascade import Cascade, Decoders
 from zoo.wifi.aggregate import DELIMITER_BYTES, subframes
 from zoo.wifi.field import FCS_BYTES, SEED_BITS, SERVICE_BITS, Fcs, data_code, descramble, passes_fcs
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from torch import Tensor
 
-from zoo.cascade import Cascade, Decoders
 from zoo.core.inputs import ArrayLike
-from zoo.core.samples import as_samples, resampled, resampling_ratio
+from zoo.receivers.cascade import Cascade, Decoders
 from zoo.wifi.demodulation import MOST_CLOCK_OFFSET, demodulate
 from zoo.wifi.field import data_code
 from zoo.wifi.header import Header, read_headers
 from zoo.wifi.ofdm import SAMPLE_RATE, SYMBOL
 from zoo.wifi.receiver import DataField, Mpdu, decode_fields
+from zoo.wifi.resampling import as_samples, resampled, resampling_ratio
 from zoo.wifi.synchronization import AFTER, BEFORE, PERIOD, find_preambles
 
 DEFAULT_DECODERS = ("viterbi", "adaptive-conv-wifi:paths=256")

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import Algorithm
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blocks, in_chunks
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import Algorithm
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.core.inputs import as_array
 

@@ -4,12 +4,12 @@ from functools import partial
 
 from torch import Tensor
 
-from zoo.backends.algorithms import BcjrPass, TurboLoop
+from zoo.algorithms.descriptions import BcjrPass, TurboLoop
+from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.rules import Factor
 from zoo.backends.cpu import fused, trellis_pass
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.reference.bcjr import decode_chunk
-from zoo.backends.request import Decoded, Request
-from zoo.backends.rules import Factor
 from zoo.codes import Code
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.belief_propagation import NUMBER_FORMATS, BeliefPropagation, MinSumRule, TwoMinimaRule
+from zoo.algorithms.belief_propagation import NUMBER_FORMATS, BeliefPropagation, MinSumRule, TwoMinimaRule
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.kernels.belief_propagation import GraphJob, GraphLayout, GraphVariant, propagate
@@ -14,7 +15,6 @@ from zoo.backends.cpu.kernels.check_nodes import FACTOR_UNIT, CheckRuleName
 from zoo.backends.cpu.kernels.rules import Stopping
 from zoo.backends.cpu.threads import in_threads
 from zoo.backends.reference.belief_propagation import decode_chunk, variable_llrs
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.tanner import TannerGraph
 from zoo.core.inputs import as_array, saturate

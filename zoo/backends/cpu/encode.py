@@ -16,7 +16,7 @@ def encode(code: Code, bits: Tensor) -> Tensor:
     if type(code).encode is not Code.encode or not len(bits):  # A user's encoder takes no words.
         return code.codewords(bits).clone()
     sent, words = np.empty((len(bits), code.n), np.float32), torch.from_numpy(pack_blocks(as_array(bits)))
-    unpack_blocks(as_array(code._encode_mother(words)), code._index, sent)
+    unpack_blocks(as_array(code.encode_mother(words)), code.index_array, sent)
     return torch.from_numpy(sent)
 
 

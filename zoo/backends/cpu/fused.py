@@ -7,8 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends import int16
-from zoo.backends.algorithms import Precision, ScanPass, TurboLoop
+from zoo.algorithms.descriptions import Precision, ScanPass, TurboLoop
+from zoo.algorithms.polar_trees import scan_program
+from zoo.algorithms.request import Decoded, Request, informed
+from zoo.algorithms.rules import LEAST_CORRELATION_FACTOR, ExtrinsicRule, Factor, Neuron, Weighted
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.compiler.vector import LANES
 from zoo.backends.cpu.kernels.arithmetic import Float32, Int8, Int16, Probabilities, QuickFloat32
@@ -16,14 +18,12 @@ from zoo.backends.cpu.kernels.rules import SIGN_RULES, RuleName, Stopping
 from zoo.backends.cpu.kernels.turbo import NEEDS_PRECISION, Job, LoopVariant, ProgramArrays, TableLayout, fused_loop
 from zoo.backends.cpu.layout import count_windows, make_layout
 from zoo.backends.cpu.threads import in_threads
-from zoo.backends.polar_trees import scan_program
 from zoo.backends.reference.bcjr import transmitted_extrinsic
-from zoo.backends.request import Decoded, Request, informed
-from zoo.backends.rules import LEAST_CORRELATION_FACTOR, ExtrinsicRule, Factor, Neuron, Weighted
 from zoo.codes import Code, Convolutional, TurboPolar
 from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.codes.turbo import ParallelCode
 from zoo.core.inputs import as_array, saturate
+from zoo.llr import int16
 
 _WORTH_COMPILING_BITS, _ALWAYS_UNROLLED = 1 << 15, (WIFI_TRELLIS,)
 _NO_EXTRINSIC = np.zeros((0, 0), np.float32)
@@ -154,7 +154,7 @@ def _plan(
 @lru_cache(maxsize=256)
 def _is_plain(code: Code) -> bool:
     """Say whether each LLR has a place of its own in the mother word, and all other places are unknown."""
-    return not code.fillers and int(code._mask.sum()) == code.n
+    return not code.fillers and int(code.mask_array.sum()) == code.n
 
 
 def _with_prior(mother: Tensor, code: Code, prior: Tensor) -> Tensor:

@@ -32,7 +32,7 @@ def make_layout(
     """Lay out the transmitted LLRs or, if they are ``combined``, the mother word and a convolutional code's prior."""
     k, turbo, length = code.k, isinstance(code, ParallelCode), code.k // windows
     if turbo:
-        slots = code._slots
+        slots = code.slots_array
     else:
         inputs = code.mother_length + np.arange(code.steps)
         slots = np.column_stack([inputs, np.arange(code.mother_length).reshape(code.steps, -1)])[None]
@@ -43,7 +43,7 @@ def make_layout(
     for side in reversed(range(sides)):  # A bit that both constituents have goes to the first.
         cells = (side * (length + steps - k) + row[:, None]) * (columns + turbo) + np.arange(columns)
         place[slots[side]] = cells * (lanes if windows > 1 else 1) + lane[:, None]
-    index = np.arange(code.mother_length + k * (prior and not turbo)) if combined else code._index
+    index = np.arange(code.mother_length + k * (prior and not turbo)) if combined else code.index_array
     sources = np.full(len(place), -1, np.int32)
     sources[index] = np.arange(len(index))
     others = np.stack([_order(code).argsort(), _order(code)])
@@ -55,4 +55,4 @@ def make_layout(
 
 
 def _order(code: Any) -> np.ndarray:
-    return code._slots[1, : code.k, 0] if isinstance(code, ParallelCode) else np.arange(code.k)
+    return code.slots_array[1, : code.k, 0] if isinstance(code, ParallelCode) else np.arange(code.k)

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.algorithms.osd import Candidates, OsdSearch
 from zoo.backends.cpu.kernels import osd
 from zoo.backends.cpu.threads import in_threads
-from zoo.backends.osd import Candidates, OsdSearch
 from zoo.codes.gf2 import pack_rows, unpack_rows
 from zoo.core.devices import widest_float
 from zoo.core.inputs import as_array

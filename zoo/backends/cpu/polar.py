@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from zoo.backends.algorithms import ScanPass, ScPass
+from zoo.algorithms.descriptions import ScanPass, ScPass
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu import polar_program
 from zoo.backends.cpu.batches import device_refusal
 from zoo.backends.reference import polar
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 
 

@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.algorithms.lists import ScList
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu.batches import fastest
 from zoo.backends.cpu.compiler.vector import LANES
 from zoo.backends.cpu.kernels import polar_list as kernels
 from zoo.backends.cpu.kernels.polar_list import Job, Tree, cancel_blocks, list_blocks
 from zoo.backends.cpu.threads import in_threads
-from zoo.backends.lists import ScList
 from zoo.backends.reference import polar_list as reference
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.polar import PolarBase
 from zoo.core.inputs import as_array
@@ -88,4 +88,6 @@ def _tree(code: PolarBase) -> Tree:
 
     visit(0, code.mother_length, 0)
     known = as_array(code.combine(torch.zeros(1, code.n, dtype=torch.float32, device="cpu"))[0])
-    return Tree(np.array(steps).astype(np.int32), code._index.astype(np.int64), known, code._free, code.systematic)
+    return Tree(
+        np.array(steps).astype(np.int32), code.index_array.astype(np.int64), known, code.free_array, code.systematic
+    )

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from zoo.algorithms.polar_program import PolarProgram
 from zoo.backends.cpu.batches import device_refusal
 from zoo.backends.cpu.kernels.program import program_gradient, run_program
-from zoo.backends.polar_program import PolarProgram
 from zoo.core.inputs import as_array
 
 

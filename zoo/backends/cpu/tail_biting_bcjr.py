@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import TailBitingPass
+from zoo.algorithms.descriptions import TailBitingPass
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.cpu.kernels.tail_biting import tail_biting_metrics
 from zoo.backends.cpu.threads import in_threads
 from zoo.backends.reference import tail_biting_bcjr as reference
 from zoo.backends.reference.trellis_pass import branch_penalties
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.trellis import Trellis
 from zoo.core.inputs import as_array

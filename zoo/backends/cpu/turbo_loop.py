@@ -4,11 +4,11 @@ from functools import partial
 
 from torch import Tensor
 
-from zoo.backends.algorithms import TurboLoop
+from zoo.algorithms.descriptions import TurboLoop
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu import fused, polar_program, trellis_pass
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.reference.turbo_loop import Passes, decode_chunk
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code
 
 _PASSES = Passes(trellis_pass.run, polar_program.run)

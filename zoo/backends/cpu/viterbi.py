@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends import int16
-from zoo.backends.algorithms import Precision, ViterbiSearch
+from zoo.algorithms.descriptions import Precision, ViterbiSearch
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.compiler.vector import LANES
@@ -17,10 +17,10 @@ from zoo.backends.cpu.kernels.viterbi import ViterbiVariant, takes, viterbi_batc
 from zoo.backends.cpu.kernels.viterbi_tables import viterbi
 from zoo.backends.cpu.threads import in_threads
 from zoo.backends.reference.viterbi import decode_chunk
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code, Convolutional
 from zoo.codes.trellis import Trellis
 from zoo.core.inputs import as_array
+from zoo.llr import int16
 
 _LONGEST_IN_LANES = 1 << 16
 
@@ -44,7 +44,7 @@ def _variant(trellis: Trellis, precision: Precision, terminated: bool) -> Viterb
 
 def _unrolled(precision: Precision, llr: np.ndarray, code: Code, request: Request, unchecked: bool) -> Decoded | None:
     assert isinstance(code, Convolutional)
-    blocks, index, variant = llr.shape[0], code._index, _variant(code.trellis, precision, code.terminated)
+    blocks, index, variant = llr.shape[0], code.index_array, _variant(code.trellis, precision, code.terminated)
     logits, passes = np.empty((blocks, code.k), np.float32), np.empty(blocks, np.int64)
     together = 4 * blocks >= 3 * variant.lanes and code.k <= _LONGEST_IN_LANES
     kernel, multiple = (viterbi_batch, variant.lanes) if together else (viterbi_frames, 1)

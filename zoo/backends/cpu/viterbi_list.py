@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.lists import ViterbiList
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.backends.cpu import viterbi
 from zoo.backends.cpu.kernels.viterbi_list import NOT_TESTED, Boundaries, find_failures, search_blocks
 from zoo.backends.cpu.threads import in_threads
-from zoo.backends.lists import ViterbiList
 from zoo.backends.reference.bcjr import trellis_input
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.core.inputs import as_array
 

@@ -7,12 +7,12 @@ from typing import TypeAlias
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.backends.algorithms import BcjrPass
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import BcjrPass
+from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.turbo_iterations import add_prior
 from zoo.backends.reference import trellis_pass
-from zoo.backends.reference.iterations import add_prior
 from zoo.backends.reference.quantization import quantization_step, quantized
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.codes.trellis import Trellis
 from zoo.core.devices import table

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.belief_propagation import NUMBER_FORMATS, BeliefPropagation
-from zoo.backends.chunks import chunk_blocks, in_chunks
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.belief_propagation import NUMBER_FORMATS, BeliefPropagation
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.tanner import TannerGraph
 from zoo.core.devices import uploaded

@@ -6,7 +6,7 @@ from torch.nn.functional import pad
 
 
 def run(decay: Tensor, drive: Tensor) -> Tensor:
-    """Do as ``zoo.ops.linear_scan``.
+    """Do as ``zoo.backends.ops.linear_scan``.
 
     Pairs of steps are merged recursively: logarithmic depth, linear work. Nothing is divided and no logarithm is
     taken, so decays between 0 and 1 keep it accurate at any length, and the drive may have either sign.

@@ -1,11 +1,11 @@
-"""Testing a list of words against a check, by the rule in ``zoo.backends.lists``."""
+"""Testing a list of words against a check, by the rule in ``zoo.algorithms.lists``."""
 
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from zoo.backends.request import Decoded
+from zoo.algorithms.request import Decoded
 from zoo.codes.crc import Check
 
 
@@ -19,7 +19,7 @@ def search_lists(first: Tensor, list_of: Callable[[int], Tensor], check: Check, 
     logits, tested = first.clone(), torch.ones(len(first), dtype=torch.long, device=first.device)
     for block in (~check.passes(first > 0) & first.any(1)).nonzero()[:, 0].tolist():
         words = list_of(block)
-        others = words[(check._failures(words) != check._failures(first[block] > 0)).any(1)][: paths - 1]
+        others = words[(check.failures(words) != check.failures(first[block] > 0)).any(1)][: paths - 1]
         passing = check.passes(others).nonzero()[:, 0].tolist()
         tested[block] += passing[0] + 1 if passing else len(others)
         if passing:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.osd import Candidates, OsdSearch
+from zoo.algorithms.osd import Candidates, OsdSearch
 from zoo.codes.gf2 import row_reduce
 
 _BITS_AT_ONCE = 1 << 22

@@ -8,12 +8,12 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import ScanPass, ScPass
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blocks, in_chunks
-from zoo.backends.polar_program import PolarProgram
-from zoo.backends.polar_trees import sc_program, scan_program
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import ScanPass, ScPass
+from zoo.algorithms.polar_program import PolarProgram
+from zoo.algorithms.polar_trees import sc_program, scan_program
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.backends.reference import polar_program
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code, Polar, TurboPolar
 from zoo.codes.polar import transform
 from zoo.core.devices import table, uploaded

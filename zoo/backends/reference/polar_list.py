@@ -5,10 +5,10 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from zoo.backends.chunks import chunk_blocks, in_chunks
-from zoo.backends.lists import ScList
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.lists import ScList
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.backends.reference.lists import search_lists
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code
 from zoo.codes.polar import PolarBase
 

@@ -3,13 +3,13 @@
 import torch
 from torch import Tensor
 
-from zoo.backends.polar_program import CHECK, SUM, PolarProgram
+from zoo.algorithms.polar_program import CHECK, SUM, PolarProgram
 from zoo.core.devices import table
 from zoo.core.inputs import CERTAIN, saturate
 
 
 def run(program: PolarProgram, llr: Tensor, weights: Tensor | None) -> Tensor:
-    """Do as ``zoo.ops.polar_program``."""
+    """Do as ``zoo.backends.ops.polar_program``."""
     weights = llr.new_ones(len(program.operations)) if weights is None else weights
     inputs, registers = llr.shape[1], llr.new_zeros(program.registers, len(llr))
     registers[:inputs], registers[2 * inputs : 3 * inputs] = llr.T, -CERTAIN

@@ -7,8 +7,8 @@ error rates equal these, but not their logits.
 import torch
 from torch import Tensor
 
-from zoo.backends import int16
-from zoo.core.magnitudes import robust_mean
+from zoo.llr import int16
+from zoo.llr.magnitudes import robust_mean
 
 
 def quantization_step(llr: Tensor) -> Tensor:

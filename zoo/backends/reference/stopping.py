@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from zoo.backends.reference.iterations import Progress, StoppingRule
-from zoo.backends.rules import correlation
+from zoo.algorithms.rules import correlation
+from zoo.algorithms.turbo_iterations import Progress, StoppingRule
 from zoo.codes.crc import Check
 
 

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import TailBitingPass
-from zoo.backends.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import TailBitingPass
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference.bcjr import transmitted_extrinsic, trellis_input
 from zoo.backends.reference.trellis_pass import branch_penalties
-from zoo.backends.request import Decoded, Request
 from zoo.codes import Code, TailBiting
 from zoo.codes.trellis import Trellis
 from zoo.core.inputs import IMPOSSIBLE, saturate

@@ -13,7 +13,7 @@ from zoo.core.inputs import IMPOSSIBLE, saturate
 
 
 def run(llr: Tensor, trellis: Trellis, exact: bool, terminated: bool, outputs: int) -> Tensor:
-    """Do as ``zoo.ops.trellis_pass``."""
+    """Do as ``zoo.backends.ops.trellis_pass``."""
     merge = torch.logsumexp if exact else torch.amax
     columns = torch.arange(trellis.columns, device=llr.device)
     arriving, leaving = table(trellis, "arriving", llr.device), table(trellis, "leaving", llr.device)

@@ -6,15 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends import int8, int16
-from zoo.backends.algorithms import TurboLoop
-from zoo.backends.reference.iterations import Progress, StoppingRule, turbo_iterations
+from zoo.algorithms.descriptions import TurboLoop
+from zoo.algorithms.request import Decoded
+from zoo.algorithms.rules import ExtrinsicRule, Factor, HalfIteration
+from zoo.algorithms.turbo_iterations import Progress, StoppingRule, turbo_iterations
 from zoo.backends.reference.trellis_pass import branch_penalties
-from zoo.backends.request import Decoded
-from zoo.backends.rules import ExtrinsicRule, Factor, HalfIteration
 from zoo.codes.trellis import Trellis
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import CERTAIN, saturate
+from zoo.llr import int8, int16
 
 _CERTAIN_LEVEL = int(np.float32(CERTAIN).view(np.int32)) >> int8.DROPPED_BITS
 

@@ -7,19 +7,19 @@ from typing import NamedTuple, TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends import int16
-from zoo.backends.algorithms import DEFAULT_THRESHOLDS, BcjrPass, NetworkPass, ScanPass, TurboLoop
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import DEFAULT_THRESHOLDS, BcjrPass, NetworkPass, ScanPass, TurboLoop
+from zoo.algorithms.request import Decoded, Request, informed
+from zoo.algorithms.turbo_iterations import Siso, StoppingRule, TurboResult, add_prior, turbo_iterations
 from zoo.backends.reference import polar_program, stopping, trellis_pass, turbo_int8
 from zoo.backends.reference.bcjr import TrellisPass, transmitted_extrinsic
-from zoo.backends.reference.iterations import Siso, StoppingRule, TurboResult, add_prior, turbo_iterations
 from zoo.backends.reference.polar import RunProgram, ScanConstituent
 from zoo.backends.reference.quantization import clipped_off, quantization_step, quantized
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code, TurboPolar
 from zoo.codes.turbo import ParallelCode, TrellisTurbo
 from zoo.core.devices import table
 from zoo.core.inputs import saturate
+from zoo.llr import int16
 
 
 class Passes(NamedTuple):

@@ -7,12 +7,12 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import ViterbiSearch
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import ViterbiSearch
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.backends.reference.bcjr import trellis_input
 from zoo.backends.reference.quantization import quantization_step, quantized
 from zoo.backends.reference.trellis_pass import branch_penalties
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code, Convolutional
 from zoo.codes.trellis import Trellis
 from zoo.core.devices import table

@@ -5,13 +5,13 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from zoo.backends.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
-from zoo.backends.lists import ViterbiList
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, chunk_blocks, in_chunks
+from zoo.algorithms.lists import ViterbiList
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.backends.reference import viterbi
 from zoo.backends.reference.bcjr import trellis_input
 from zoo.backends.reference.lists import search_lists
 from zoo.backends.reference.trellis_pass import branch_penalties
-from zoo.backends.request import Decoded, Request, informed
 from zoo.codes import Code, Convolutional, TailBiting
 
 

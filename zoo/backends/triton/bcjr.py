@@ -4,10 +4,10 @@ from functools import partial
 
 from torch import Tensor
 
-from zoo.backends.algorithms import BcjrPass
-from zoo.backends.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import BcjrPass
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference.bcjr import decode_chunk
-from zoo.backends.request import Decoded, Request
 from zoo.backends.triton import trellis_pass
 from zoo.backends.triton.settings import code_refusal, settings_refusal
 from zoo.backends.triton.trellises import bytes_per_step

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.backends.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
-from zoo.backends.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference import belief_propagation as reference
-from zoo.backends.request import Decoded, Request
 from zoo.backends.triton import crc
 from zoo.backends.triton.launching import LANES, launch, tiles
 from zoo.backends.triton.self_check import TRIAL_BLOCKS, Comparisons, self_check, trial_llr

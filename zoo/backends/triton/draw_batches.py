@@ -37,4 +37,4 @@ def run(
     bits = torch.cat([code.random_bits(blocks, generator).to(torch.uint8) for generator in generators])
     bits = bits if crc is None else attach(crc, bits[:, : -crc.width])
     batches = zip(encoders.encode(code, bits).split(blocks), generators, strict=True)
-    return bits, torch.cat([channel._carry(code, sent, ebn0_db, generator) for sent, generator in batches])
+    return bits, torch.cat([channel.carry(code, sent, ebn0_db, generator) for sent, generator in batches])

@@ -67,7 +67,7 @@ def _trellis_words(trellis: Trellis, messages: Tensor, steps: int) -> Tensor:
 
 def _polar_words(code: Polar, bits: Tensor) -> Tensor:
     word = polar_transform(code.spread(bits))
-    for _ in range(code._corrections):
+    for _ in range(code.corrections):
         word ^= polar_transform(code.spread(code.at_free(word) ^ bits))
     return word
 
@@ -75,8 +75,8 @@ def _polar_words(code: Polar, bits: Tensor) -> Tensor:
 def _sent_rows(code: Convolutional | ParallelCode) -> np.ndarray:
     """Return the place of each transmitted bit among ``[steps, columns, constituents]``."""
     if isinstance(code, Convolutional):
-        return code._index + code._index // (code.trellis.columns - 1) + 1
-    return np.unique(code._slots.transpose(1, 2, 0), return_index=True)[1][code._index]
+        return code.index_array + code.index_array // (code.trellis.columns - 1) + 1
+    return np.unique(code.slots_array.transpose(1, 2, 0), return_index=True)[1][code.index_array]
 
 
 @self_check("encoder")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from zoo.backends import rules
+from zoo.algorithms import rules
+from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor, HalfIteration, Neuron, Weighted
+from zoo.algorithms.turbo_iterations import Progress
 from zoo.backends.reference import stopping
-from zoo.backends.reference.iterations import Progress
-from zoo.backends.rules import CorrelationFactor, ExtrinsicRule, Factor, HalfIteration, Neuron, Weighted
 from zoo.backends.triton.launching import LANES, ROWS, launch, tiles
 from zoo.backends.triton.self_check import TRIAL_BLOCKS, Comparisons, self_check, trial_llr
 

@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from zoo.backends.algorithms import ScanPass, ScPass
-from zoo.backends.chunks import chunk_blocks, in_chunks
-from zoo.backends.polar_trees import sc_program, scan_program
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import ScanPass, ScPass
+from zoo.algorithms.polar_trees import sc_program, scan_program
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference.polar import chunk_decoder
-from zoo.backends.request import Decoded, Request
 from zoo.backends.triton import polar_program
 from zoo.backends.triton.encoders import polar_transform, transform_failure
 from zoo.backends.triton.settings import code_refusal, settings_refusal

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from zoo.backends.polar_program import PolarProgram
-from zoo.backends.polar_trees import sc_program, scan_program
+from zoo.algorithms.polar_program import PolarProgram
+from zoo.algorithms.polar_trees import sc_program, scan_program
 from zoo.backends.reference import polar_program as reference
 from zoo.backends.triton.launching import LANES, launch, tiles
 from zoo.backends.triton.self_check import TRIAL_BLOCKS, Comparisons, self_check, trial_llr, with_gradients
@@ -28,7 +28,7 @@ def program_refusal(device: torch.device, gradient: bool) -> str | None:
 
 
 def run(program: PolarProgram, llr: Tensor, weights: Tensor | None, running: Tensor | None = None) -> Tensor:
-    """Do as ``zoo.ops.polar_program``. The result is undefined for a block that is not ``running``."""
+    """Do as ``zoo.backends.ops.polar_program``. The result is undefined for a block that is not ``running``."""
     weights = llr.new_ones(len(program.operations)) if weights is None else weights.float().contiguous()
     if _needs_gradient(llr, weights):
         return _Program.apply(llr, weights, program)

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from zoo.backends.algorithms import BcjrPass, ScanPass, ScPass, TurboLoop, ViterbiSearch
-from zoo.backends.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.algorithms.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
+from zoo.algorithms.descriptions import BcjrPass, ScanPass, ScPass, TurboLoop, ViterbiSearch
 from zoo.codes import Code, Convolutional, LteHarq, LteTurbo, Polar, Turbo, TurboPolar, Wifi
 from zoo.codes.trellis import Trellis
 

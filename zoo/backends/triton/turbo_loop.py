@@ -10,13 +10,13 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import BcjrPass, ScanPass, TurboLoop
-from zoo.backends.chunks import chunk_blocks, in_chunks
-from zoo.backends.polar_trees import scan_program
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import BcjrPass, ScanPass, TurboLoop
+from zoo.algorithms.polar_trees import scan_program
+from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.turbo_iterations import TurboResult
 from zoo.backends.reference import turbo_loop as reference
-from zoo.backends.reference.iterations import TurboResult
 from zoo.backends.reference.polar import ScanConstituent
-from zoo.backends.request import Decoded, Request
 from zoo.backends.triton import crc, exchange, polar_program, trellis_pass
 from zoo.backends.triton.encoders import polar_transform, transform_failure
 from zoo.backends.triton.exchange import Side, Turn

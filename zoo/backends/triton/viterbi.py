@@ -5,11 +5,11 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import ViterbiSearch
-from zoo.backends.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.chunks import chunk_blocks, in_chunks
+from zoo.algorithms.descriptions import ViterbiSearch
+from zoo.algorithms.request import Decoded, Request
 from zoo.backends.reference import viterbi as reference
 from zoo.backends.reference.quantization import quantization_step
-from zoo.backends.request import Decoded, Request
 from zoo.backends.triton.launching import LANES, launch, tiles
 from zoo.backends.triton.self_check import TRIAL_BLOCKS, Comparisons, self_check, trial_llr
 from zoo.backends.triton.settings import code_refusal, settings_refusal

@@ -8,9 +8,9 @@ from torch.nn.functional import pad, silu, softplus
 
 from zoo.codes import Code
 from zoo.core.devices import constant, table
-from zoo.core.evidence import cutoff_factor
 from zoo.core.inputs import CERTAIN, as_int
-from zoo.core.magnitudes import robust_mean
+from zoo.llr.evidence import cutoff_factor
+from zoo.llr.magnitudes import robust_mean
 from zoo.models.adaptive.levels import FEATURES, UNIT, VIEWS, Levels, levels
 from zoo.models.adaptive.pieces import in_pieces
 
@@ -68,7 +68,7 @@ class Corrector(nn.Module):
     def read(self, llr: Tensor, code: Code) -> Reading:
         """Look at ``[blocks, n]`` values, at any scale, in the order in which they were sent."""
         mask, index = table(code, "mask", llr.device).to(llr), table(code, "index", llr.device)
-        if code.n > code._mask.sum():  # Opposite certainties about a repeated bit leave it unknown.
+        if code.n > code.mask_array.sum():  # Opposite certainties about a repeated bit leave it unknown.
             llr = llr.masked_fill((llr.abs() >= CERTAIN) & (code.combine(llr).abs() < CERTAIN)[:, index], 0)
         unknown, finite = code.k - code.fillers, llr.masked_fill(llr.abs() >= CERTAIN, 0)
         if self.uneven is None:
@@ -83,7 +83,7 @@ class Corrector(nn.Module):
         described = in_pieces(self._describe, code.n, size, is_largest, beside, *(around or ()))
         own, context = described.tensor_split([_RUN * _OWN_WIDTH], -1)
         views = size.new_empty(*size.shape, 0) if around is None else around.views(size)
-        sizes = 3 * unknown / code.n, 3 * unknown / int(code._mask.sum()), 20 / code.n**0.5
+        sizes = 3 * unknown / code.n, 3 * unknown / int(code.mask_array.sum()), 20 / code.n**0.5
         facts = constant(sizes, llr.device, llr.dtype).clamp(max=3)
         for stage in self.stages:
             context = stage(context, facts - 1.5)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias, get_args
 import torch
 from torch import Tensor
 
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code, Convolutional
 from zoo.codes.crc import Check
 from zoo.codes.nr_ldpc import NrLdpcMother
@@ -91,20 +91,20 @@ class Adaptive(Decoder):
             raise ValueError(f"this Adaptive model decodes {self.family} codes, got {code}")
 
     def features(self, code: Code) -> frozenset[str]:
-        return self._inner().features(code) | ({"crc"} if self.paths > 1 else set())
+        return self.inner_decoder().features(code) | ({"crc"} if self.paths > 1 else set())
 
     def macs_per_bit(self) -> int:
         """Count the network's multiply-accumulates at rate 1/2, without feedback."""
         return self.corrector.macs_per_value() * 2
 
     def candidates(self, code: Code) -> int:
-        return self._inner().candidates(code) * (1 + self.feedback) + (self.paths if self.paths > 1 else 0)
+        return self.inner_decoder().candidates(code) * (1 + self.feedback) + (self.paths if self.paths > 1 else 0)
 
     def doubtful(self, result: Decoded, crc: Check | None = None) -> Tensor:
         """Return the numbers of the blocks that fail the check or, without one, whose logits predict an error."""
-        return self._is_doubtful(result, crc).nonzero()[:, 0]
+        return self.is_doubtful(result, crc).nonzero()[:, 0]
 
-    def _is_doubtful(self, result: Decoded, crc: Check | None = None) -> Tensor:
+    def is_doubtful(self, result: Decoded, crc: Check | None = None) -> Tensor:
         if crc is not None:
             return ~crc.accepts(result.logits)
         doubt = (-result.logits.abs()).sigmoid().sum(1) > _DOUBTFUL_ERRORS
@@ -120,23 +120,23 @@ class Adaptive(Decoder):
         certain = values.abs() >= CERTAIN
         return llr + self.subcarriers(values.masked_fill(certain, 0), llr.masked_fill(certain, 0), beliefs)
 
-    def _inner(self) -> DescribedDecoder:
+    def inner_decoder(self) -> DescribedDecoder:
         if self.min_sum is not None:
             return self.min_sum
         return MaxLogMap() if self.iterations is None else LogMap(self.iterations)
 
-    def _bytes_per_block(self, code: Code) -> int:
+    def bytes_per_block(self, code: Code) -> int:
         return 512 * max(code.n, 2 * code.k)
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        reading, inner = self.corrector.read(llr, code), self._inner()
+        reading, inner = self.corrector.read(llr, code), self.inner_decoder()
         corrected = self.corrector.correct(reading)
         if self.subcarriers is not None or not self.feedback:  # A long frame's trellis needs the features' room.
             reading = Reading(reading.values, *[llr.new_empty(0)] * 3)
         first = inner.decode_blocks(corrected, code, request._replace(coded=request.coded or self.feedback))
         if not self.feedback:
             return self._search_lists(first, corrected, code, request)
-        if not len(blocks := blocks_to_redo(doubt := self._is_doubtful(first, request.crc))):
+        if not len(blocks := blocks_to_redo(doubt := self.is_doubtful(first, request.crc))):
             return first
         assert first.extrinsic is not None
         beliefs = first.extrinsic[blocks].detach()

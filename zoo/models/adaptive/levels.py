@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from zoo.core.devices import widest_float
-from zoo.core.evidence import root, spread_factor
+from zoo.llr.evidence import root, spread_factor
 from zoo.models.adaptive.pieces import in_overlapping_pieces
 
 FEATURES, VIEWS = 9, 2

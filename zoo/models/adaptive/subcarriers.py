@@ -14,7 +14,7 @@ from torch.nn.functional import avg_pool1d, pad, silu
 
 from zoo.codes.interleavers import wifi_interleaver
 from zoo.core.devices import blocks_to_redo, constant, uploaded
-from zoo.core.magnitudes import robust_mean
+from zoo.llr.magnitudes import robust_mean
 from zoo.models.adaptive.pieces import in_pieces
 
 _WIDTH, _CLUES = 24, 4

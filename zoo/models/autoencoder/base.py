@@ -6,15 +6,15 @@ import hashlib
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.request import informed
+from zoo.algorithms.request import informed
 from zoo.codes import LTE_SIZES, Code, LearnedCode
 from zoo.codes.qpp import qpp_interleaver
 from zoo.core.devices import is_inspected, widest_float
 from zoo.core.inputs import as_choice, as_int, as_rate, saturate
-from zoo.core.magnitudes import typical_power, typical_rms
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.decoders.base import Decoder
 from zoo.decoders.exporting import OnnxExport
+from zoo.llr.magnitudes import typical_power, typical_rms
 
 _LARGEST_SAMPLE = 6.0
 
@@ -102,9 +102,9 @@ class Autoencoder(Decoder):
     def code(self) -> LearnedCode:
         """The encoder as it is now. Further training does not change the code that was returned."""
         fingerprint = self.encoder.fingerprint()
-        if self._code is None or (self._code.fingerprint, self._code.model) != (fingerprint, self._source):
+        if self._code is None or (self._code.fingerprint, self._code.model) != (fingerprint, self.loaded_from):
             frozen = copy.deepcopy(self.encoder).eval().requires_grad_(False)
-            self._code = LearnedCode.around(frozen, self._source, frozen.k, frozen.n, fingerprint)
+            self._code = LearnedCode.around(frozen, self.loaded_from, frozen.k, frozen.n, fingerprint)
         return self._code
 
     def check_code(self, code: Code) -> None:
@@ -123,7 +123,7 @@ class Autoencoder(Decoder):
         """Return the weights outside the encoder."""
         return [weight for name, weight in self.named_parameters() if not name.startswith("encoder.")]
 
-    def _export(self) -> OnnxExport:
+    def describe_export(self) -> OnnxExport:
         """Make the interleaver an input, so that the graphs take other lengths. Tracing changes this model."""
 
         def use(interleaver: Tensor | None = None) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.core.inputs import as_flag, as_int
 from zoo.decoders.base import Decoder

@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias, get_args
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from zoo.backends.ops import linear_scan
 from zoo.core.inputs import as_choice
-from zoo.ops import linear_scan
 
 Candidate: TypeAlias = Literal["linear", "positive"]
 

@@ -7,16 +7,16 @@ from typing import Any, Literal, Self
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.chunks import chunk_blocks
-from zoo.backends.request import informed
+from zoo.algorithms.chunks import chunk_blocks
+from zoo.algorithms.request import informed
 from zoo.codes import Code, Convolutional, Wifi
 from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_float, saturate
-from zoo.core.waterfall import SINGLE_PASS, normalized
 from zoo.decoders.base import Decoder
 from zoo.decoders.exporting import OnnxExport, mother_inputs
 from zoo.decoders.scale import normalize
+from zoo.llr.calibration import SINGLE_PASS, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis
 from zoo.models.precision import without_tf32
@@ -159,7 +159,7 @@ class CneConv(Decoder):
             zeros, ones = (masses @ self.branch_masks + _MASS_FLOOR).log().unbind(-1)
             return logits + self.gain * (ones - zeros)
 
-    def _export(self) -> OnnxExport:
+    def describe_export(self) -> OnnxExport:
         return OnnxExport({Wifi(40): 1.5, Wifi(201, "3/4"): 2.5}, Wifi(48), mother_inputs, self._graph)
 
     def _graph(self, llr: Tensor, mask: Tensor) -> Tensor:

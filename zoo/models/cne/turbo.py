@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from zoo.backends.algorithms import NetworkPass, StopName, TurboLoop
-from zoo.backends.reference.iterations import turbo_iterations
-from zoo.backends.request import informed
-from zoo.backends.rules import Factor
+from zoo.algorithms.descriptions import NetworkPass, StopName, TurboLoop
+from zoo.algorithms.request import informed
+from zoo.algorithms.rules import Factor
+from zoo.algorithms.turbo_iterations import turbo_iterations
 from zoo.codes import Code, LteTurbo
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, saturate
-from zoo.core.waterfall import ITERATIVE, normalized
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.decoders.exporting import OnnxExport, mother_inputs
 from zoo.decoders.scale import normalize
+from zoo.llr.calibration import ITERATIVE, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
 
@@ -103,7 +103,7 @@ class CneTurbo(DescribedDecoder):
         network = NetworkPass(self.observe, self.constituent, self._bytes_per_bit)
         return TurboLoop(network, self.iterations, Factor(), self.stop, self.threshold)
 
-    def _export(self) -> OnnxExport:
+    def describe_export(self) -> OnnxExport:
         def inputs(llr: Tensor, code: Code) -> dict[str, Tensor]:
             assert isinstance(code, TrellisTurbo)
             return mother_inputs(llr, code) | {"interleaver": code.interleaver}

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends.algorithms import BcjrPass, TurboLoop
-from zoo.backends.chunks import chunk_blocks
-from zoo.backends.osd import OsdSearch
-from zoo.backends.request import Decoded, Request, informed
-from zoo.backends.rules import Factor
+from zoo.algorithms.chunks import chunk_blocks
+from zoo.algorithms.descriptions import BcjrPass, TurboLoop
+from zoo.algorithms.osd import OsdSearch
+from zoo.algorithms.request import Decoded, Request, informed
+from zoo.algorithms.rules import Factor
+from zoo.backends import ops
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.codes.lte_turbo import LteMother
@@ -91,11 +91,11 @@ class NeuralOsd(Decoder):
             beliefs = self.network(history, code.k) if self.learned else classical_beliefs(history)
             beliefs = torch.where(mother.abs()[:, None] >= CERTAIN, mother[:, None], beliefs)
             search = OsdSearch((code.k, _PAIRS_AMONG, _TRIPLES_AMONG), keep)
-            words = ops.osd(search, code._generator, mother, beliefs).words
+            words = ops.osd(search, code.generator_array, mother, beliefs).words
             found = [words[..., : code.k], history[:, : code.k, 1:].mT > 0]
         return first_valid(*_likeliest(torch.cat([*found, first[:, None]], 1), mother, code, keep), check)
 
-    def _is_compiled(self, code: Code) -> bool:
+    def is_compiled(self, code: Code) -> bool:
         return True  # The few blocks in doubt fill the kernels' lanes only if a batch is large.
 
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from zoo import ops
-from zoo.backends.algorithms import BcjrPass, TurboLoop
-from zoo.backends.request import Request
-from zoo.backends.rules import Factor
+from zoo.algorithms.descriptions import BcjrPass, TurboLoop
+from zoo.algorithms.request import Request
+from zoo.algorithms.rules import Factor
+from zoo.backends import ops
 from zoo.codes import LteTurbo
 from zoo.core.devices import constant
 

@@ -10,6 +10,10 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
+_PACKAGE = Path(__file__).parents[3]
+_CALLERS = {"cli", "decoders", "evaluation", "export", "models", "receivers", "recordings", "reports", "store", "wifi"}
+"""Packages that a kernel cannot import, so that editing them costs no compilation."""
+
 
 class _ForgivingCache(FunctionCache):
     """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
@@ -44,5 +48,6 @@ def inline(function: Callable[..., Any]) -> Any:
 
 @cache
 def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+    """Hash every file from which a kernel could have taken code or a constant."""
+    paths = (path for path in sorted(_PACKAGE.rglob("*.py")) if path.relative_to(_PACKAGE).parts[0] not in _CALLERS)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from zoo.backends import int8, int16
 from zoo.backends.cpu.compiler.emit import allocate, multipliers_idle
 from zoo.backends.cpu.compiler.operands import Memory, Operand, clamp, maximum, minimum, select, sum_by_multiplier, tree
 from zoo.backends.cpu.kernels.elementary import log_add_exp, wide_exp, wide_log_ratio
 from zoo.backends.cpu.kernels.magnitudes import Magnitudes, measure_magnitudes, rank_magnitudes
 from zoo.core.inputs import CERTAIN, IMPOSSIBLE
+from zoo.llr import int8, int16
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ class QuickFloat32(Float32):
 
 
 class Int16(QuickFloat32):
-    """Saturating 16-bit integers, as in ``zoo.backends.int16``.
+    """Saturating 16-bit integers, as in ``zoo.llr.int16``.
 
     Log-MAP's correction is a straight line (Valenti and Sun, 2001).
     """
@@ -217,7 +217,7 @@ class _RoomyInt16(Int16):
 
 
 class Int8(Int16):
-    """Max-log on saturating 8-bit integers, as in ``zoo.backends.int8``."""
+    """Max-log on saturating 8-bit integers, as in ``zoo.llr.int8``."""
 
     dtype: ClassVar[Any] = np.int8
     metric_dtype: ClassVar[Any] = np.int8

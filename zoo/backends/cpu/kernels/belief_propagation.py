@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.backends.belief_propagation import NUMBER_FORMATS
+from zoo.algorithms.belief_propagation import NUMBER_FORMATS
 from zoo.backends.cpu.compiler.emit import Cell, allocate, compiled, loop, repeat, when
 from zoo.backends.cpu.compiler.operands import INDEX, Memory, Operand, as_operand, clamp, minimum
 from zoo.backends.cpu.kernels.check_nodes import CheckRuleName, update_checks, working_room

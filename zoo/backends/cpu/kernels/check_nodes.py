@@ -1,4 +1,4 @@
-"""The check nodes of belief propagation. They follow the rules in ``zoo.backends.belief_propagation``.
+"""The check nodes of belief propagation. They follow the rules in ``zoo.algorithms.belief_propagation``.
 
 A check first takes in each of its edges, and then gives each edge its message.
 """
@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from zoo.backends.belief_propagation import LARGEST_EXACT_MESSAGE, NUMBER_FORMATS
+from zoo.algorithms.belief_propagation import LARGEST_EXACT_MESSAGE, NUMBER_FORMATS
 from zoo.backends.cpu.compiler.emit import Cell, allocate, loop
 from zoo.backends.cpu.compiler.operands import Memory, Operand, as_operand, maximum, minimum, multiply_add, select
 from zoo.backends.cpu.kernels.elementary import exp_negative, log

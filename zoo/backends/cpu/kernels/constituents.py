@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from zoo.algorithms.polar_program import CHECK
 from zoo.backends.cpu.compiler.emit import Cell, allocate, loop, repeat, when
 from zoo.backends.cpu.compiler.operands import (
     Memory,
@@ -20,7 +21,6 @@ from zoo.backends.cpu.compiler.operands import (
 )
 from zoo.backends.cpu.kernels.arithmetic import Float32, Probabilities
 from zoo.backends.cpu.kernels.tiles import first_lanes
-from zoo.backends.polar_program import CHECK
 from zoo.core.inputs import CERTAIN
 
 Read: TypeAlias = Callable[[Operand], list[Operand]]

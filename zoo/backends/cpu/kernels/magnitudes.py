@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.backends import int8, int16
 from zoo.backends.cpu.compiler.emit import Cell, compiled, loop, when
 from zoo.backends.cpu.compiler.operands import INDEX, Memory, Operand, as_operand, maximum, minimum, select
 from zoo.core.inputs import CERTAIN
-from zoo.core.magnitudes import SAFE_RANGE
+from zoo.llr import int8, int16
+from zoo.llr.magnitudes import SAFE_RANGE
 
 _OCTAVE = 1 << 23
 _OUTLIER_OCTAVES, _FAINT_OCTAVES = 5, 4
@@ -77,7 +77,7 @@ def measure_magnitudes(row: Memory, count: Operand, mean: bool, robust: bool = F
 
 
 def rank_magnitudes(row: Memory, count: Operand, k: Operand, levels: Memory) -> Magnitudes:
-    """Look at float32 LLRs as ``zoo.backends.int8`` does. ``levels`` is room for as many int16."""
+    """Look at float32 LLRs as ``zoo.llr.int8`` does. ``levels`` is room for as many int16."""
     largest = Cell(as_operand(0, np.int32))
     for i in loop(count):
         magnitude = row.view(dtype=np.int32)[i] & 0x7FFFFFFF

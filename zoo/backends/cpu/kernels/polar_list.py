@@ -269,7 +269,7 @@ def cancel_blocks(lanes: int, tree: Tree, job: Job) -> Operand:
 
 @compiled
 def list_blocks(lanes: int, tree: Tree, job: Job, paths: Operand) -> Operand:
-    """Search each block's list by the rule in ``zoo.backends.lists``, and put a word that passes in ``logits``."""
+    """Search each block's list by the rule in ``zoo.algorithms.lists``, and put a word that passes in ``logits``."""
     walk, ordinary = _Paths(tree, lanes, paths), Cell(paths > 0)
     mother = allocate(walk.length, np.float32)
     for number in loop(job.blocks.shape[0]):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from zoo.algorithms.polar_program import CHECK, DECIDE, SUM
 from zoo.backends.cpu.compiler.jit import inline, kernel
 from zoo.backends.cpu.compiler.vector import (
     LANES,
@@ -15,7 +16,6 @@ from zoo.backends.cpu.compiler.vector import (
     to_lanes,
     vectors,
 )
-from zoo.backends.polar_program import CHECK, DECIDE, SUM
 from zoo.core.inputs import CERTAIN
 
 

@@ -5,11 +5,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from zoo.algorithms.request import Request
 from zoo.backends.cpu.compiler.emit import Cell, loop, when
 from zoo.backends.cpu.compiler.operands import Memory, Operand, as_operand, maximum, minimum, select
 from zoo.backends.cpu.kernels.arithmetic import Float32
 from zoo.backends.cpu.kernels.elementary import tanh
-from zoo.backends.request import Request
 from zoo.core.inputs import as_array
 
 RuleName: TypeAlias = Literal["factor", "weights", "correlation", "neuron"]

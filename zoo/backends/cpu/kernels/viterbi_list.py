@@ -242,7 +242,7 @@ def search_blocks(
     logits: np.ndarray,
     tested: np.ndarray,
 ) -> None:
-    """Search the lists of ``[blocks, steps, columns]`` LLRs, by the rule in ``zoo.backends.lists``.
+    """Search the lists of ``[blocks, steps, columns]`` LLRs, by the rule in ``zoo.algorithms.lists``.
 
     Args:
         syndromes: With ``valid``, a check's equations.

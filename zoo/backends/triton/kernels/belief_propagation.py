@@ -8,7 +8,7 @@ import triton
 import triton.language as tl
 from triton.language import constexpr, tensor
 
-from zoo.backends import belief_propagation
+from zoo.algorithms import belief_propagation
 from zoo.backends.triton.kernels.common import CERTAIN, kernel, own_lanes
 
 LARGEST_EXACT_MESSAGE = constexpr(belief_propagation.LARGEST_EXACT_MESSAGE)

@@ -4,7 +4,7 @@ import triton
 import triton.language as tl
 from triton.language import constexpr, tensor
 
-from zoo.backends import polar_program as kinds
+from zoo.algorithms import polar_program as kinds
 from zoo.backends.triton.kernels.common import CERTAIN, first_share, kernel, own_lanes, saturate
 
 CHECK, SUM, DECIDE = constexpr(kinds.CHECK), constexpr(kinds.SUM), constexpr(kinds.DECIDE)

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from zoo.core.devices import constant
-from zoo.core.evidence import count_above, cutoff_factor, doubt_allowed, finite_magnitudes, spread_factor, total_doubt
 from zoo.core.inputs import CERTAIN
-from zoo.core.magnitudes import refined, rescale, robust_mean
+from zoo.llr.evidence import count_above, cutoff_factor, doubt_allowed, finite_magnitudes, spread_factor, total_doubt
+from zoo.llr.magnitudes import refined, rescale, robust_mean
 
 
 class Waterfall(NamedTuple):

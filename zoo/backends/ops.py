@@ -7,16 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.algorithms import Algorithm
-from zoo.backends.osd import Candidates, OsdSearch
-from zoo.backends.polar_program import PolarProgram
+from zoo.algorithms.descriptions import Algorithm
+from zoo.algorithms.osd import Candidates, OsdSearch
+from zoo.algorithms.polar_program import PolarProgram
+from zoo.algorithms.request import Decoded, Request
+from zoo.backends.dispatch import dispatch
 from zoo.backends.reference import linear_scan as reference_scan
-from zoo.backends.request import Decoded, Request
+from zoo.backends.unknown_start import from_state_zero
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
-from zoo.ops.dispatch import dispatch
-from zoo.ops.unknown_start import from_state_zero
 
 
 def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> Decoded:

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from zoo.backends.polar_program import CHECK, DECIDE, SUM, PolarProgram, Writer
+from zoo.algorithms.polar_program import CHECK, DECIDE, SUM, PolarProgram, Writer
 from zoo.codes import Polar
 
 SCAN_ROLES = 7

@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from zoo.backends.algorithms import TurboLoop
+from zoo.algorithms.descriptions import TurboLoop
 from zoo.backends.triton.launching import device_refusal
 from zoo.backends.triton.self_check import FailedCheck
 from zoo.core.inputs import as_choice

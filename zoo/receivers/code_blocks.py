@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.cascade import Cascade
 from zoo.codes import Code, Crc
 from zoo.core.inputs import rows, saturate
+from zoo.receivers.cascade import Cascade
 
 
 class JudgedBlocks(NamedTuple):

@@ -7,9 +7,9 @@ from typing import ClassVar, Literal, TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.chunks import Scale
-from zoo.backends.request import Request
-from zoo.backends.rules import CorrelationFactor, ExtrinsicRule, Factor, Neuron, Weighted
+from zoo.algorithms.chunks import Scale
+from zoo.algorithms.request import Request
+from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor, Neuron, Weighted
 from zoo.codes import Code, Polar
 
 Precision: TypeAlias = Literal["float32", "int16", "int8"]

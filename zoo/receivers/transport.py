@@ -8,11 +8,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from zoo.cascade import FALSE_PASS, Cascade
-from zoo.code_blocks import decode_code_blocks
 from zoo.codes import CRC24B, Code, Crc
 from zoo.codes.nr_ldpc import QM_CHOICES
 from zoo.core.inputs import as_choice, as_int
+from zoo.receivers.cascade import FALSE_PASS, Cascade
+from zoo.receivers.code_blocks import decode_code_blocks
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from zoo.core.evidence import count_above, finite_magnitudes
 from zoo.core.inputs import CERTAIN, saturate
+from zoo.llr.evidence import count_above, finite_magnitudes
 
 SAFE_RANGE = 2.0**60
 """A block whose largest LLR is above this, or below its inverse, is brought nearer to 1 before it is decoded."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from zoo.backends.algorithms import Algorithm, ViterbiSearch
-from zoo.backends.request import Request
+from zoo.algorithms.descriptions import Algorithm, ViterbiSearch
+from zoo.algorithms.request import Request
 from zoo.codes import Code
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.rules import ExtrinsicRule, Factor, HalfIteration
+from zoo.algorithms.rules import ExtrinsicRule, Factor, HalfIteration
 from zoo.core.inputs import saturate
 
 _UNSCALED = Factor()

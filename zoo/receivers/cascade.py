@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.backends.request import Decoded
+from zoo.algorithms.request import Decoded
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.devices import as_device, placed
@@ -74,7 +74,9 @@ class Cascade:
         self.device = None if device is None else as_device(device)
         if self.device is not None:
             self.decoders = [placed(each, self.device) for each in self.decoders]
-        self.names = [each._source or type(each).__name__ if isinstance(each, Decoder) else str(each) for each in given]
+        self.names = [
+            each.loaded_from or type(each).__name__ if isinstance(each, Decoder) else str(each) for each in given
+        ]
         self.false_pass = None if false_pass is None else as_float(false_pass, "false_pass", positive=True)
 
     @classmethod

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.core.devices import free_bytes, is_inspected
 from zoo.core.inputs import inspect_llr, saturate, widened
-from zoo.core.magnitudes import range_exponent
+from zoo.llr.magnitudes import range_exponent
 
 ChunkDecoder: TypeAlias = Callable[[Tensor, Code, Request], Decoded]
 

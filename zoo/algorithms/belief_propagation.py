@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.backends.algorithms import Algorithm, check_stopping
-from zoo.backends.chunks import Scale
-from zoo.backends.request import Request
+from zoo.algorithms.chunks import Scale
+from zoo.algorithms.descriptions import Algorithm, check_stopping
+from zoo.algorithms.request import Request
 from zoo.codes import Code
 from zoo.codes.tanner import TannerGraph
 from zoo.core.inputs import CERTAIN

@@ -11,7 +11,7 @@ import numpy as np
 from torch import Tensor
 from torch.nn.functional import pad
 
-from zoo.backends.request import Decoded, Request
+from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code, Convolutional
 from zoo.codes.crc import Check
 
@@ -39,5 +39,5 @@ def from_state_zero(
     lead = code.trellis.memory
     prior = None if request.prior is None else pad(request.prior, (lead, 0))
     crc = None if request.crc is None else _LaterCheck(request.crc, lead)
-    result = decode(llr, code._with_lead_in, request._replace(prior=prior, crc=crc))
+    result = decode(llr, code.with_lead_in, request._replace(prior=prior, crc=crc))
     return Decoded(result.logits[:, lead:].contiguous(), result.iterations, result.extrinsic)

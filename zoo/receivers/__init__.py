@@ -1,0 +1,1 @@
+"""What every standard's receiver shares: the cascade, code blocks, HARQ, and the record of a frame."""
