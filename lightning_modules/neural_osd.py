@@ -8,10 +8,10 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
+from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.request import Request
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import saturate
-from zoo.decoders.scale import normalize
 from zoo.models import NeuralOsd
 from zoo.models.neural_osd.decoder import LONGEST_SEARCHED
 from zoo.models.neural_osd.history import COLUMNS, mother_code, posterior_history

@@ -8,8 +8,8 @@ from benchmarks.uneven_llrs import Case, erasures, fading, harq
 from datamodules import Link, MixedDataModule
 from lightning_modules import CorrectorModule
 from tests.helpers import transmit
+from zoo.algorithms.conditioning import waterfall_factor
 from zoo.codes import LteTurbo, NrLdpc, Wifi
-from zoo.decoders.scale import waterfall_factor
 from zoo.llr.evidence import cutoff_factor, spread_factor
 from zoo.llr.magnitudes import clipped, robust_mean
 from zoo.models import Adaptive
@@ -110,7 +110,7 @@ def test_the_scatter_of_strong_values_tells_their_true_scale(esn0_db):
 
 def test_hard_decisions_are_not_taken_for_sure_ones():
     code = LteTurbo(120, "1/2")
-    factor = waterfall_factor(code.combine(transmit(code, 4, 4.0)[1].sign()), code)
+    factor = waterfall_factor(transmit(code, 4, 4.0)[1].sign(), code)
     torch.testing.assert_close(factor, torch.full((4, 1), 3.2))
 
 

@@ -114,7 +114,7 @@ class BeliefPropagation(Algorithm):
         optional = {"coded": self.precision == "float32", "sent": self.stop == "genie"}
         return frozenset({"prior", "crc", *(name for name, offered in optional.items() if offered)})
 
-    def candidates(self) -> int:
+    def most_iterations(self) -> int:
         return self.iterations
 
     def parameters(self) -> tuple[Tensor, ...]:

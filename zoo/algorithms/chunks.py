@@ -1,6 +1,6 @@
 """Decoding any batch in chunks of bounded memory, whose LLRs are float32 and finite."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from typing import TypeAlias
 
@@ -44,44 +44,66 @@ def device_chunk_bytes(device: torch.device) -> int:
     return 1 << max(half, 1).bit_length() - 1  # A power of two, so that it seldom differs from run to run.
 
 
-def in_chunks(decode: ChunkDecoder, llr: Tensor, code: Code, request: Request, scale: Scale, blocks: int) -> Decoded:
-    """Check ``[blocks, n]`` LLRs of any real type, and decode them so many blocks at a time.
+class Chunks:
+    """A batch of ``[blocks, n]`` LLRs of any real type, as checked chunks, and the results of those put together.
 
-    That number is for the CPU. On a device it grows with the free memory, and is halved whenever memory runs out.
+    Args:
+        blocks: The size of a chunk on the CPU. On a device it grows with the free memory.
     """
-    inspect_llr(llr)
-    if not llr.is_cpu and len(llr) > blocks:
-        blocks = max(1, blocks * device_chunk_bytes(llr.device) // _CHUNK_BYTES)
+
+    def __init__(self, llr: Tensor, request: Request, scale: Scale, blocks: int) -> None:
+        inspect_llr(llr)
+        if not llr.is_cpu and len(llr) > blocks:
+            blocks = max(1, blocks * device_chunk_bytes(llr.device) // _CHUNK_BYTES)
+        self.blocks, self._llr, self._request, self._scale = min(blocks, len(llr)), llr, request, scale
+        self._fields, self._done = list[Tensor](), 0
+
+    def __iter__(self) -> Iterator[tuple[Tensor, Request]]:
+        """Yield each chunk that has no result yet, as finite float32 LLRs, with its part of the request."""
+        if self.blocks == len(self._llr):
+            yield _finite(self._llr, self._request, self._scale)
+            return
+        for start in range(self._done, len(self._llr), self.blocks):
+            chunk = slice(start, start + self.blocks)
+            yield _finite(self._llr[chunk], self._request.select(chunk), self._scale)
+
+    def add(self, result: Decoded) -> None:
+        """Take the result of the next chunk."""
+        fields, count = result.tensors(), len(result.logits)
+        if count == len(self._llr):
+            self._fields = fields
+        else:
+            self._fields = self._fields or [field.new_empty(len(self._llr), *field.shape[1:]) for field in fields]
+            for whole, field in zip(self._fields, fields, strict=True):
+                whole[self._done : self._done + count] = field
+        self._done += count
+
+    def result(self) -> Decoded:
+        """Return that of the whole batch."""
+        return Decoded(*self._fields)
+
+
+def in_chunks(decode: ChunkDecoder, llr: Tensor, code: Code, request: Request, scale: Scale, blocks: int) -> Decoded:
+    """Decode all the ``Chunks`` of a batch. Their size is halved whenever a device's memory runs out."""
+    chunks = Chunks(llr, request, scale, blocks)
     while True:
         try:
-            return _decode_chunks(decode, llr, code, request, scale, blocks)
+            for values, part in chunks:
+                chunks.add(decode(values, code, part))
+            return chunks.result()
         except torch.OutOfMemoryError:
-            if not (blocks := min(blocks, len(llr)) // 2):
+            if chunks.blocks == 1:
                 raise
+            chunks.blocks //= 2
 
 
-def _decode_chunks(
-    decode: ChunkDecoder, llr: Tensor, code: Code, request: Request, scale: Scale, blocks: int
-) -> Decoded:
-    if len(llr) <= blocks:
-        return _decode_chunk(decode, llr, code, request, scale)
-    whole = list[Tensor]()
-    for start in range(0, len(llr), blocks):
-        chunk = slice(start, start + blocks)
-        fields = _decode_chunk(decode, llr[chunk], code, request.select(chunk), scale).tensors()
-        whole = whole or [field.new_empty(len(llr), *field.shape[1:]) for field in fields]
-        for target, field in zip(whole, fields, strict=True):
-            target[chunk] = field
-    return Decoded(*whole)
-
-
-def _decode_chunk(decode: ChunkDecoder, llr: Tensor, code: Code, request: Request, scale: Scale) -> Decoded:
+def _finite(llr: Tensor, request: Request, scale: Scale) -> tuple[Tensor, Request]:
     llr, prior = widened(llr), request.prior
     if scale is not Scale.TRUE and is_inspected(llr) and (exponent := range_exponent(llr)) is not None:
         llr = _rescaled(llr, exponent)
         if prior is not None and scale is Scale.INPUT:
             prior = _rescaled(prior, exponent)
-    return decode(saturate(llr), code, request if prior is None else request._replace(prior=saturate(prior)))
+    return saturate(llr), request if prior is None else request._replace(prior=saturate(prior))
 
 
 def _rescaled(llr: Tensor, exponent: Tensor) -> Tensor:

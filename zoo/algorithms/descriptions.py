@@ -41,9 +41,13 @@ class Algorithm:
         """Return which fields of a ``Request`` it takes."""
         return frozenset()
 
+    def most_iterations(self) -> int:
+        """Return the iterations of a block that does not stop early."""
+        return 1
+
     def candidates(self) -> int:
         """Return the most words of one block that it tests against a check."""
-        return 1
+        return self.most_iterations()
 
     def parameters(self) -> tuple[Tensor, ...]:
         """Return its learned weights."""
@@ -202,7 +206,7 @@ class TurboLoop(Algorithm):
             {"prior", "crc", "sent"} if self.stop == "genie" else {"prior", "crc"}
         )
 
-    def candidates(self) -> int:
+    def most_iterations(self) -> int:
         return self.iterations
 
     def parameters(self) -> tuple[Tensor, ...]:

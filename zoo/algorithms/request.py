@@ -49,6 +49,15 @@ class Decoded:
         """Return the result of a decoder that does not iterate."""
         return cls(logits, torch.ones(len(logits), dtype=torch.long, device=logits.device), extrinsic)
 
+    def select(self, blocks: Tensor) -> "Decoded":
+        """Return the result of some of the blocks."""
+        return Decoded(*(field[blocks] for field in self.tensors()))
+
+    def replaced(self, blocks: Tensor, other: "Decoded") -> "Decoded":
+        """Return a copy in which some of the blocks have another result."""
+        pairs = zip(self.tensors(), other.tensors(), strict=True)
+        return Decoded(*(field.index_copy(0, blocks, new) for field, new in pairs))
+
     def tensors(self) -> list[Tensor]:
         """Return the fields that are set, in order."""
         return [field for field in (self.logits, self.iterations, self.extrinsic) if field is not None]

@@ -1,29 +1,51 @@
 """What decoders, models and the simulator call. Each op picks a back end."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, Chunks, chunk_blocks
+from zoo.algorithms.conditioning import Conditioned
 from zoo.algorithms.descriptions import Algorithm
+from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.osd import Candidates, OsdSearch
 from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.unknown_start import request_with_lead_in, without_lead_in
 from zoo.backends.dispatch import dispatch
 from zoo.backends.reference import linear_scan as reference_scan
-from zoo.backends.unknown_start import from_state_zero
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
+from zoo.llr.magnitudes import rescale
 
 
 def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> Decoded:
     """Run a decoder's description on one or more ``[blocks, n]`` LLRs of any real type, which need not be finite."""
     algorithm.check_call(llr, request)
+    if not isinstance(algorithm, Conditioned):
+        return run_algorithm(algorithm, llr, code, request)
+
+    def decode_at_scale(calibrated: Tensor, request: Request, scale: float) -> Decoded:
+        return run_algorithm(algorithm.inner, rescale(calibrated, scale), code, request)
+
+    chunks = Chunks(llr, request, algorithm.scale, chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k))
+    for values, part in chunks:
+        prepared = algorithm.prepared(values, code)
+        result = run_algorithm(algorithm.inner, prepared, code, part)
+        if algorithm.tries_further_scales:
+            result = with_further_scales(result, decode_at_scale, prepared, code, part, algorithm.most_iterations())
+        chunks.add(result)
+    return chunks.result()
+
+
+def run_algorithm(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> Decoded:
+    """Do as ``decode`` for a checked call of an algorithm that a back end has."""
     if isinstance(code, Convolutional) and code.start == "unknown":
-        return from_state_zero(partial(decode, algorithm), llr, code, request)
+        result = dispatch(algorithm.op, algorithm, llr, code.with_lead_in, request_with_lead_in(request, code))
+        return without_lead_in(result, code)
     return dispatch(algorithm.op, algorithm, llr, code, request)
 
 

@@ -119,6 +119,10 @@ class Code(Value):
             raise ValueError(f"{name} must have shape {shape}, got {tuple(sent.shape)}")
         return (as_bits(sent, self.n, name) if self.binary else sent).to(bits.device, torch.float32).contiguous()
 
+    def encode_decision(self, logits: Tensor) -> Tensor:
+        """Return the ``[..., n]`` codewords of the messages that ``[..., k]`` logits decide for."""
+        return self.codewords(torch.nn.functional.pad(self.without_fillers(logits) > 0, (self.fillers, 0)))
+
     def random_bits(self, blocks: int, generator: torch.Generator | None = None) -> Tensor:
         """Draw ``[blocks, k]`` messages, as float32 zeros and ones on the generator's device."""
         bits = torch.randint(2, (blocks, self.k), generator=generator, dtype=torch.float32, device=device_of(generator))
@@ -133,6 +137,10 @@ class Code(Value):
         """Map ``[blocks, n]`` float32 LLRs to ``[blocks, mother_length]``: repeats add, and unsent bits are zero."""
         mother = llr.new_zeros(len(llr), self.mother_length)
         return saturate(mother.index_add(1, table(self, "index", llr.device), llr))
+
+    def received(self, llr: Tensor) -> Tensor:
+        """Do as ``combine``, but mark no other bits as known than the ``fillers`` and what they alone determine."""
+        return self.combine(llr)
 
     @cached_property
     def index_array(self) -> np.ndarray:

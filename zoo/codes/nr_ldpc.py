@@ -71,6 +71,9 @@ class NrLdpcMother(Code):
         mother[:, self.k : self._padded_length] = -CERTAIN
         return mother
 
+    def received(self, llr: Tensor) -> Tensor:
+        return super().combine(llr)
+
     @property
     def _padded_length(self) -> int:
         """The standard's K: the message and its filler bits."""

@@ -14,6 +14,7 @@ from zoo.codes.polar import Polar, as_power_of_two
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_rate
+from zoo.llr.calibration import ITERATIVE
 
 _LONGEST = 1 << 12
 
@@ -41,6 +42,7 @@ class TurboPolar(ParallelCode):
     """
 
     baselines = ("scan:scale=0.7",)
+    waterfall = ITERATIVE
 
     def __init__(
         self,

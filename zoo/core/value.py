@@ -157,6 +157,12 @@ def named_arguments(cls: type[Any], args: tuple[Any, ...], kwargs: dict[str, Any
     return named
 
 
+def given_names(cls: type[Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> frozenset[str]:
+    """Return the names of the arguments that a constructor call does not leave to their defaults."""
+    positional = list(inspect.signature(cls.__init__).parameters)[1 : 1 + len(args)] if args else []
+    return frozenset([*positional, *kwargs])
+
+
 def _as_json(setting: Any) -> Any:
     """Return a JSON type for a setting that has none: a value, an array, a fraction or a path."""
     if isinstance(setting, Value):

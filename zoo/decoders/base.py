@@ -1,5 +1,7 @@
 """The one call that every decoder has."""
 
+import copy
+import reprlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -7,12 +9,12 @@ from typing import Any, ClassVar, Literal, Self
 import torch
 from torch import Tensor, nn
 
-from zoo.algorithms.chunks import ChunkDecoder, Scale, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import Scale, chunk_blocks, in_chunks
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
-from zoo.core.value import named_arguments
+from zoo.core.value import given_names, named_arguments
 from zoo.decoders.exporting import OnnxExport, TableExport
 
 
@@ -28,20 +30,25 @@ class Decoder(nn.Module):
         output_scale: ``"calibrated"`` for logits in the unit of true LLRs, ``"input"`` for logits in the input's unit,
             ``"hard"`` for signs alone. A prior is on the same scale.
         history: One record for each training run that led to these weights.
+        loaded_from: Where ``zoo.load`` found it.
+        chosen_options: The options that its user has set, and that a receiver therefore leaves alone.
     """
 
     options: ClassVar[tuple[str, ...]] = ()
     scale_free: bool = False
     output_scale: Literal["calibrated", "input", "hard"] = "calibrated"
     history: tuple[dict[str, Any], ...] = ()
+    loaded_from: str | None = None
+    chosen_options: frozenset[str]
 
     _bytes_per_bit: int = 512
+    _checks_own_input: ClassVar[bool] = False
     _arguments: dict[str, Any]
-    loaded_from: str | None = None
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         decoder = super().__new__(cls)
         object.__setattr__(decoder, "_arguments", named_arguments(cls, args, kwargs))
+        object.__setattr__(decoder, "chosen_options", given_names(cls, args, kwargs))
         return decoder
 
     def __init__(self) -> None:
@@ -51,6 +58,17 @@ class Decoder(nn.Module):
     def config(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this decoder."""
         return self._arguments | {name: getattr(self, name) for name in self.options}
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{name}={reprlib.repr(value)}" for name, value in self.config.items())
+
+    def for_unknown_scale(self, code: Code) -> Self:
+        """Return this decoder for a receiver's LLRs: with ``normalize`` on if it needs that, unless its user chose."""
+        if self.scale_free or code.waterfall is None or "normalize" not in {*self.options} - self.chosen_options:
+            return self
+        calibrating = copy.copy(self)  # It shares the weights.
+        calibrating.normalize = True  # type: ignore[assignment]
+        return calibrating
 
     def estimate(self, llr: Tensor, code: Code) -> Tensor:
         """Map ``[blocks, n]`` finite float32 LLRs to ``[blocks, k]`` logits. Infinite LLRs arrive as ±1e30."""
@@ -115,8 +133,12 @@ class Decoder(nn.Module):
         moved = self._beside_weights(values) if self._parameters or self._modules else values
         priors = None if prior is None else _broadcast(as_llr(prior, code.k, "prior", code), "prior", leading, moved)
         bits = None if sent is None else _broadcast(as_bits(sent, code.k, "sent", code), "sent", leading, moved)
+        request = Request(priors, crc, coded, bits)
         try:
-            result = self._run(moved, code, Request(priors, crc, coded, bits))
+            if self._checks_own_input:
+                result = self.decode_blocks(moved, code, request)
+            else:
+                result = in_chunks(self._decode_chunk, moved, code, request, self._scale, self.chunk_blocks(code))
         except NanError:
             refuse_nan(given)  # This names its place along the caller's own axes.
             raise
@@ -177,13 +199,11 @@ class Decoder(nn.Module):
         device = (next(self.parameters(), values) if own is None else own).device
         return values if values.device == device else values.to(device)
 
-    def _run(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        """Decode a whole ``[blocks, n]`` batch whose values nobody has looked at yet."""
-        return self._in_chunks(self._decode_chunk, llr, code, request)
-
-    def _in_chunks(self, decode: ChunkDecoder, llr: Tensor, code: Code, request: Request) -> Decoded:
-        free = Scale.NORMALIZED if self.output_scale == "calibrated" else Scale.INPUT
-        return in_chunks(decode, llr, code, request, free if self.scale_free else Scale.TRUE, self.chunk_blocks(code))
+    @property
+    def _scale(self) -> Scale:
+        if not self.scale_free:
+            return Scale.TRUE
+        return Scale.NORMALIZED if self.output_scale == "calibrated" else Scale.INPUT
 
     def chunk_blocks(self, code: Code) -> int:
         return chunk_blocks(self.bytes_per_block(code))

@@ -2,16 +2,12 @@
 
 from typing import get_args
 
-from torch import Tensor
-
-from zoo.algorithms.belief_propagation import GraphStop, Schedule
-from zoo.algorithms.request import Decoded, Request
-from zoo.backends.reference.belief_propagation import variable_llrs
+from zoo.algorithms.belief_propagation import BeliefPropagation, GraphStop, Schedule
+from zoo.algorithms.conditioning import conditioned
+from zoo.algorithms.descriptions import Algorithm
 from zoo.codes import Code
 from zoo.core.inputs import as_choice, as_flag
 from zoo.decoders.described import DescribedDecoder, as_iterations
-from zoo.decoders.scale import waterfall_factor
-from zoo.llr.magnitudes import rescale
 
 
 class BeliefPropagationDecoder(DescribedDecoder):
@@ -30,11 +26,9 @@ class BeliefPropagationDecoder(DescribedDecoder):
     def check_code(self, code: Code) -> None:
         code.tanner_graph  # noqa: B018  # It says why a code has none.
 
-    def _run(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        if self.normalize:
-            return self._in_chunks(self._decode_normalized, llr, code, request)
-        return super()._run(llr, code, request)
+    def describe(self, code: Code) -> Algorithm:
+        return conditioned(self.propagation(code), normalize=self.normalize)
 
-    def _decode_normalized(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        factor = waterfall_factor(variable_llrs(code.tanner_graph, llr, fillers=False), code)
-        return self.decode_blocks(rescale(llr, factor), code, request)
+    def propagation(self, code: Code) -> BeliefPropagation:
+        """Return the algorithm that is to run on true LLRs."""
+        raise NotImplementedError

@@ -20,9 +20,19 @@ _MOST_STATE_PAIRS = 1 << 28
 
 
 class DescribedDecoder(Decoder):
-    """A subclass implements ``describe``, from which its features follow."""
+    """A subclass implements ``describe``, from which its features follow.
+
+    A back end checks and chunks the input itself, so the caller's LLRs reach it as they are. A subclass that overrides
+    ``decode_blocks`` gets checked chunks there, as any other decoder does.
+    """
 
     _bytes_per_bit = TRELLIS_BYTES_PER_BIT
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls._checks_own_input = cls.decode_blocks is DescribedDecoder.decode_blocks
+        if cls._checks_own_input and cls.estimate is not Decoder.estimate:
+            raise TypeError(f"{cls.__name__}.estimate would never be called; override decode_blocks in its place")
 
     def describe(self, code: Code) -> Algorithm:
         """Return what is to be run on ``code``."""
@@ -36,9 +46,6 @@ class DescribedDecoder(Decoder):
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         return ops.decode(self.describe(code), llr, code, request)
-
-    def _run(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        return ops.decode(self.describe(code), llr, code, request)  # A back end checks and chunks the input itself.
 
     def is_compiled(self, code: Code) -> bool:
         return self.describe(code).is_data

@@ -2,11 +2,8 @@
 
 from typing import ClassVar
 
-from torch import Tensor
-
+from zoo.algorithms.conditioning import conditioned
 from zoo.algorithms.descriptions import Algorithm, BcjrPass, Precision, StopName, TailBitingPass, TurboLoop
-from zoo.algorithms.request import Decoded, Request
-from zoo.backends import ops
 from zoo.codes import Code, Convolutional, TailBiting
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import as_float
@@ -19,8 +16,6 @@ from zoo.decoders.described import (
     check_tail_biting,
     scaling_rule,
 )
-from zoo.decoders.scale import waterfall_factor
-from zoo.llr.magnitudes import clipped, rescale
 
 ITERATIONS = 6
 
@@ -54,21 +49,12 @@ class MapDecoder(DescribedDecoder):
             check_states(self.precision, code)
 
     def describe(self, code: Code) -> Algorithm:
+        return conditioned(self._passes(code), self.clip, self.normalize)
+
+    def _passes(self, code: Code) -> Algorithm:
         bcjr = BcjrPass(self.exact, self.precision)
         if isinstance(code, Convolutional):
             return bcjr
         if isinstance(code, TailBiting):
             return TailBitingPass(self.exact)
         return TurboLoop(bcjr, self.iterations, scaling_rule(self.scale), self.stop, self.threshold)
-
-    def _run(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        if self.clip is None and not self.normalize:
-            return ops.decode(self.describe(code), llr, code, request)
-        return self._in_chunks(self._decode_conditioned, llr, code, request)
-
-    def _decode_conditioned(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        if self.clip is not None:
-            llr = clipped(llr, self.clip)
-        if self.normalize:
-            llr = rescale(llr, waterfall_factor(code.combine(llr), code))
-        return self.decode_blocks(llr, code, request)

@@ -49,7 +49,7 @@ class MinSum(BeliefPropagationDecoder):
     def output_scale(self) -> Literal["calibrated", "input"]:  # type: ignore[override]
         return "calibrated" if self.normalize else "input"
 
-    def describe(self, code: Code) -> BeliefPropagation:
+    def propagation(self, code: Code) -> BeliefPropagation:
         rule = MinSumRule(self.scale, self.offset)
         return BeliefPropagation(rule, self.iterations, self.schedule, self.stop, self.precision)
 

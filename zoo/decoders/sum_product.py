@@ -30,5 +30,5 @@ class SumProduct(BeliefPropagationDecoder):
     ) -> None:
         super().__init__(iterations, schedule, stop, normalize)
 
-    def describe(self, code: Code) -> BeliefPropagation:
+    def propagation(self, code: Code) -> BeliefPropagation:
         return BeliefPropagation(SumProductRule(), self.iterations, self.schedule, self.stop)

@@ -7,7 +7,15 @@ from torch import Tensor
 
 from zoo.core.devices import constant
 from zoo.core.inputs import CERTAIN
-from zoo.llr.evidence import count_above, cutoff_factor, doubt_allowed, finite_magnitudes, spread_factor, total_doubt
+from zoo.llr.evidence import (
+    count_above,
+    cutoff_factor,
+    doubt_allowed,
+    finite_magnitudes,
+    has_deep_fades,
+    spread_factor,
+    total_doubt,
+)
 from zoo.llr.magnitudes import refined, rescale, robust_mean
 
 
@@ -129,10 +137,16 @@ def _even_factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> 
     return factor * boost**waterfall.overshoot
 
 
-def normalized(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> Tensor:
-    """Scale ``[blocks, mother_length]`` LLRs by their ``waterfall_factor``, for a network that was trained there."""
+def normalized(mother: Tensor, k: int, fillers: int, waterfall: Waterfall, boost: float = 1.0) -> Tensor:
+    """Scale ``[blocks, mother_length]`` LLRs by their ``waterfall_factor``, for a network that was trained there.
+
+    An uneven block is then limited to the range that the network has met.
+
+    Args:
+        boost: A further factor.
+    """
     factor, uneven = _factor(mother, k, fillers, waterfall)
-    scaled = rescale(mother, factor)
+    scaled, uneven = rescale(mother, boost * factor), uneven | has_deep_fades(mother)[:, None]
     return torch.where(uneven & (mother.abs() < CERTAIN), scaled.clamp(-waterfall.limit, waterfall.limit), scaled)
 
 

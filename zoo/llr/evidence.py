@@ -5,6 +5,8 @@ value near zero counts as an erasure, and a huge one as one bit. A turbo code st
 about as many bits as its message has.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -12,6 +14,8 @@ from zoo.core.inputs import CERTAIN
 
 _SURE = 40.0
 _LEAST_SHARE = 0.25
+_DEEP_FADE_RATIO = 2.2
+"""Of the magnitudes' arithmetic mean to their geometric mean. It is about 1.4 on AWGN, and 2 on Rayleigh fading."""
 
 
 def finite_magnitudes(llr: Tensor) -> Tensor:
@@ -23,6 +27,28 @@ def finite_magnitudes(llr: Tensor) -> Tensor:
 def count_above(magnitude: Tensor, level: Tensor | float) -> Tensor:
     """Return ``[blocks, 1]`` counts. Sums of floats are several times quicker than those of booleans."""
     return (magnitude.detach() - level).relu().sign().sum(1, keepdim=True)
+
+
+def has_deep_fades(llr: Tensor) -> Tensor:
+    """Return ``[blocks]``: whether a block's magnitudes span a far wider range than noise or fast fading gives."""
+    magnitude = finite_magnitudes(llr.detach())
+    count = count_above(magnitude, 0.0).clamp(min=1)
+    relative = magnitude / (magnitude.sum(1, keepdim=True) / count).clamp(min=1e-37)
+    mean_logarithm = torch.where(magnitude > 0, relative.clamp(min=1e-30).log(), 0).sum(1, keepdim=True) / count
+    return mean_logarithm[:, 0] < -math.log(_DEEP_FADE_RATIO)
+
+
+def predicts_an_error(logits: Tensor) -> Tensor:
+    """Return ``[blocks]``: whether calibrated logits expect more than a tenth of a wrong bit."""
+    return (-logits.abs()).sigmoid().sum(1) > 0.1
+
+
+def contradicted_weight(llr: Tensor, word: Tensor) -> Tensor:
+    """Return the ``[...]`` sums of the magnitudes of the LLRs that favour the other bit than a word has.
+
+    At any scale of the LLRs, the word with the least is the likeliest.
+    """
+    return (llr * (1 - 2 * word)).relu().sum(-1)
 
 
 def doubt_allowed(llr: Tensor, bits: Tensor | float) -> Tensor:

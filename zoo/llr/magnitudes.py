@@ -25,7 +25,7 @@ def range_exponent(llr: Tensor) -> Tensor | None:
     return torch.where(extreme.cpu(), -_median(magnitude).cpu().double().log2().floor(), 0).clamp(-1022, 1023)
 
 
-def rescale(llr: Tensor, factor: Tensor) -> Tensor:
+def rescale(llr: Tensor, factor: Tensor | float) -> Tensor:
     """Multiply LLRs by a factor, leaving the certain ones certain."""
     certain = llr.abs() >= CERTAIN
     return torch.where(certain, llr, saturate(llr.masked_fill(certain, 0) * factor))

@@ -47,7 +47,7 @@ class NeuralMinSum(BeliefPropagationDecoder):
         if not isinstance(code, NrLdpcMother):
             raise ValueError(f"NeuralMinSum decodes the LDPC code of 5G NR, zoo.codes.NrLdpc; got {code}")
 
-    def describe(self, code: Code) -> BeliefPropagation:
+    def propagation(self, code: Code) -> BeliefPropagation:
         self.check_code(code)
         weights = cast(_GraphWeights, self.graphs[cast(NrLdpcMother, code).base_graph - 1])
         rule = TwoMinimaRule(weights.table(code, self.iterations))

@@ -1,12 +1,13 @@
 """Turbo polar decoders with learned scaling."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Literal, cast
 
 import torch
 from torch import Tensor, nn
 
-from zoo.algorithms.descriptions import ScanPass, StopName, TurboLoop
+from zoo.algorithms.conditioning import conditioned
+from zoo.algorithms.descriptions import Algorithm, ScanPass, StopName, TurboLoop
 from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.polar_trees import EARLIER_ROLE, SCAN_ROLES, scan_program
 from zoo.algorithms.rules import Neuron, Weighted
@@ -39,14 +40,15 @@ class PolarNeuron(TurboPolarDecoder):
     """SCAN in the turbo loop, with one tanh neuron in place of a factor on the extrinsic values.
 
     The neuron lies between two min-max maps: from ``input_range`` to [-1, 1], and from there to ``output_range``.
-    It needs calibrated LLRs. Its output is in their unit.
+    It needs true LLRs unless ``normalize`` is set. Its output is in their unit.
 
     Args:
         iterations: Turbo iterations.
         inner_iterations: SCAN's passes in each half-iteration.
+        normalize: Rescale each block to the waterfall of its rate, for LLRs of unknown scale.
     """
 
-    options = ("iterations", "inner_iterations", "stop", "threshold")
+    options = ("iterations", "inner_iterations", "stop", "threshold", "normalize")
     input_range: Tensor
     output_range: Tensor
 
@@ -56,12 +58,22 @@ class PolarNeuron(TurboPolarDecoder):
         inner_iterations: int = 1,
         stop: StopName | None = None,
         threshold: float | None = None,
+        normalize: bool = False,
     ) -> None:
         super().__init__(iterations, inner_iterations, stop, threshold)
+        self.normalize = as_flag(normalize, "normalize")
         self.input_weight, self.input_bias = nn.Parameter(torch.tensor(0.5)), nn.Parameter(torch.tensor(0.0))
         self.output_weight, self.output_bias = nn.Parameter(torch.tensor(1.0)), nn.Parameter(torch.tensor(0.0))
         self.register_buffer("input_range", torch.tensor([-1.0, 1.0]))
         self.register_buffer("output_range", torch.tensor([-1.0, 1.0]))
+
+    @property
+    def scale_free(self) -> bool:  # type: ignore[override]
+        return self.normalize
+
+    @property
+    def output_scale(self) -> Literal["calibrated", "input"]:  # type: ignore[override]
+        return "calibrated" if self.normalize else "input"
 
     def scaled(self, extrinsic: Tensor) -> Tensor:
         """Apply both maps and the neuron to each value."""
@@ -71,8 +83,9 @@ class PolarNeuron(TurboPolarDecoder):
         """Count the neuron's products. SCAN only adds and compares."""
         return 4 * self.iterations
 
-    def describe(self, code: Code) -> TurboLoop:
-        return TurboLoop(ScanPass(self.inner_iterations), self.iterations, self._neuron(), self.stop, self.threshold)
+    def describe(self, code: Code) -> Algorithm:
+        loop = TurboLoop(ScanPass(self.inner_iterations), self.iterations, self._neuron(), self.stop, self.threshold)
+        return conditioned(loop, normalize=self.normalize)
 
     def describe_export(self) -> TableExport:
         def values(bits: int) -> tuple[Tensor, int]:

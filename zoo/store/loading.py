@@ -56,6 +56,7 @@ def load(
 
         cached_only = as_flag(local_files_only, "local_files_only")
         decoder = read_model(*download(str(source), revision, token, cache_dir, cached_only), options)
+    decoder.chosen_options = frozenset(options)
     decoder.loaded_from = f"./{source}" if not isinstance(source, str) and not _is_folder(str(source)) else str(source)
     return decoder.eval() if trainable else decoder.eval().requires_grad_(False)
 

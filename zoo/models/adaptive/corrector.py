@@ -65,16 +65,20 @@ class Corrector(nn.Module):
         further = 0 if self.uneven is None else self.uneven.macs_per_value()
         return sum(each_run) // _RUN + (_FEATURES + 2) * _OWN_WIDTH + further
 
-    def read(self, llr: Tensor, code: Code) -> Reading:
-        """Look at ``[blocks, n]`` values, at any scale, in the order in which they were sent."""
+    def read(self, llr: Tensor, code: Code, boost: float = 1.0) -> Reading:
+        """Look at ``[blocks, n]`` values, at any scale, in the order in which they were sent.
+
+        Args:
+            boost: A factor on the scale that is estimated for them.
+        """
         mask, index = table(code, "mask", llr.device).to(llr), table(code, "index", llr.device)
         if code.n > code.mask_array.sum():  # Opposite certainties about a repeated bit leave it unknown.
             llr = llr.masked_fill((llr.abs() >= CERTAIN) & (code.combine(llr).abs() < CERTAIN)[:, index], 0)
         unknown, finite = code.k - code.fillers, llr.masked_fill(llr.abs() >= CERTAIN, 0)
         if self.uneven is None:
-            values = finite / robust_mean(llr, 0.5).square()
+            values = boost * finite / robust_mean(llr, 0.5).square()
         else:
-            values = finite * (cutoff_factor(llr, _OVERHEAD * unknown) / UNIT)
+            values = finite * (boost * cutoff_factor(llr, _OVERHEAD * unknown) / UNIT)
         certain = (values.abs() > _BEYOND_NOISE) | (llr.abs() >= CERTAIN)
         size = values.abs().masked_fill(certain, 0)
         is_largest = (size / size.amax(1, keepdim=True).clamp(min=1e-6)).pow(64)

@@ -1,10 +1,12 @@
 """The corrector, and the decoder that follows it."""
 
+from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import torch
 from torch import Tensor
 
+from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code, Convolutional
 from zoo.codes.crc import Check
@@ -17,6 +19,7 @@ from zoo.decoders.described import DescribedDecoder, as_iterations, as_paths
 from zoo.decoders.log_map import LogMap
 from zoo.decoders.max_log_map import MaxLogMap
 from zoo.decoders.viterbi import Viterbi
+from zoo.llr.evidence import predicts_an_error
 from zoo.models.adaptive.corrector import Corrector, Reading
 from zoo.models.adaptive.subcarriers import SubcarrierFeedback
 from zoo.models.neural_min_sum import NeuralMinSum
@@ -25,7 +28,6 @@ Family: TypeAlias = Literal["turbo", "convolutional", "nr-ldpc"]
 
 _CODES = {"turbo": TrellisTurbo, "convolutional": Convolutional, "nr-ldpc": NrLdpcMother}
 _ITERATIONS = {"turbo": 6, "nr-ldpc": 20}
-_DOUBTFUL_ERRORS = 0.1
 _LEAST_LOGIT, _LARGEST_BELIEF = 1e-6, 100.0
 
 
@@ -98,7 +100,8 @@ class Adaptive(Decoder):
         return self.corrector.macs_per_value() * 2
 
     def candidates(self, code: Code) -> int:
-        return self.inner_decoder().candidates(code) * (1 + self.feedback) + (self.paths if self.paths > 1 else 0)
+        at_further_scales, in_list = int(self.iterations is not None), self.paths if self.paths > 1 else 0
+        return self.inner_decoder().candidates(code) * (1 + self.feedback) + at_further_scales + in_list
 
     def doubtful(self, result: Decoded, crc: Check | None = None) -> Tensor:
         """Return the numbers of the blocks that fail the check or, without one, whose logits predict an error."""
@@ -107,7 +110,7 @@ class Adaptive(Decoder):
     def is_doubtful(self, result: Decoded, crc: Check | None = None) -> Tensor:
         if crc is not None:
             return ~crc.accepts(result.logits)
-        doubt = (-result.logits.abs()).sigmoid().sum(1) > _DOUBTFUL_ERRORS
+        doubt = predicts_an_error(result.logits)
         if self.min_sum is not None:  # A block that stops early is a codeword, though its logits are still small.
             doubt &= result.iterations == self.iterations
         return doubt
@@ -129,15 +132,21 @@ class Adaptive(Decoder):
         return 512 * max(code.n, 2 * code.k)
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
-        reading, inner = self.corrector.read(llr, code), self.inner_decoder()
+        first = self._decode_at_scale(code, llr, request, 1.0)
+        if self.iterations is None:  # A single pass hardly depends on the scale.
+            return first
+        return with_further_scales(first, partial(self._decode_at_scale, code), llr, code, request, self.iterations)
+
+    def _decode_at_scale(self, code: Code, llr: Tensor, request: Request, scale: float) -> Decoded:
+        reading, inner = self.corrector.read(llr, code, scale), self.inner_decoder()
         corrected = self.corrector.correct(reading)
         if self.subcarriers is not None or not self.feedback:  # A long frame's trellis needs the features' room.
-            reading = Reading(reading.values, *[llr.new_empty(0)] * 3)
+            reading = Reading(reading.values, *[corrected.new_empty(0)] * 3)
         first = inner.decode_blocks(corrected, code, request._replace(coded=request.coded or self.feedback))
         if not self.feedback:
             return self._search_lists(first, corrected, code, request)
         if not len(blocks := blocks_to_redo(doubt := self.is_doubtful(first, request.crc))):
-            return first
+            return Decoded(first.logits, first.iterations, first.extrinsic if request.coded else None)
         assert first.extrinsic is not None
         beliefs = first.extrinsic[blocks].detach()
         again = self.correct_again(reading, corrected, blocks, beliefs)

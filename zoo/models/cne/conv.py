@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.algorithms.chunks import chunk_blocks
+from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.request import informed
 from zoo.codes import Code, Convolutional, Wifi
 from zoo.codes.convolutional import WIFI_TRELLIS
@@ -15,7 +16,6 @@ from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_float, saturate
 from zoo.decoders.base import Decoder
 from zoo.decoders.exporting import OnnxExport, mother_inputs
-from zoo.decoders.scale import normalize
 from zoo.llr.calibration import SINGLE_PASS, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis

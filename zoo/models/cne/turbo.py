@@ -1,14 +1,18 @@
 """The CNE as a turbo decoder."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
+from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.descriptions import NetworkPass, StopName, TurboLoop
-from zoo.algorithms.request import informed
+from zoo.algorithms.further_scales import with_further_scales
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.algorithms.rules import Factor
 from zoo.algorithms.turbo_iterations import turbo_iterations
+from zoo.backends import ops
 from zoo.codes import Code, LteTurbo
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import TrellisTurbo
@@ -16,7 +20,6 @@ from zoo.core.devices import table
 from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.decoders.exporting import OnnxExport, mother_inputs
-from zoo.decoders.scale import normalize
 from zoo.llr.calibration import ITERATIVE, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
@@ -73,11 +76,11 @@ class CneTurbo(DescribedDecoder):
         """Count the multiply-accumulates of the weight matrices for each message bit of a long block."""
         return 2 * self.iterations * (self.engine.macs_per_step() + self.head.weight.numel())
 
-    def observe(self, llr: Tensor, code: Code) -> Tensor:
+    def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 4]``: two normalised LLRs a step, and their mask."""
         self.check_code(code)
         assert isinstance(code, TrellisTurbo)
-        values = code.split(normalize(code.combine(llr), code))
+        values = code.split(normalize(code.combine(llr), code, boost))
         return torch.cat([values, code.split(table(code, "mask", llr.device).to(values)).expand_as(values)], -1)
 
     def constituent(self, observed: Tensor) -> Tensor:
@@ -99,9 +102,19 @@ class CneTurbo(DescribedDecoder):
         logits = turbo_iterations(self.constituent, observed, interleaver, self.iterations).logits
         return list(logits.split([len(llr) for llr, _ in groups]))
 
-    def describe(self, code: Code) -> TurboLoop:
-        network = NetworkPass(self.observe, self.constituent, self._bytes_per_bit)
+    def describe(self, code: Code, boost: float = 1.0) -> TurboLoop:
+        network = NetworkPass(partial(self.observe, boost=boost), self.constituent, self._bytes_per_bit)
         return TurboLoop(network, self.iterations, Factor(), self.stop, self.threshold)
+
+    def candidates(self, code: Code) -> int:
+        return self.iterations + 1
+
+    def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
+        def decode_at_scale(llr: Tensor, request: Request, scale: float) -> Decoded:
+            return ops.run_algorithm(self.describe(code, scale), llr, code, request)
+
+        first = super().decode_blocks(llr, code, request)
+        return with_further_scales(first, decode_at_scale, llr, code, request, self.iterations)
 
     def describe_export(self) -> OnnxExport:
         def inputs(llr: Tensor, code: Code) -> dict[str, Tensor]:

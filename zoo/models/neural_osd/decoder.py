@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from zoo.algorithms.chunks import chunk_blocks
+from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.descriptions import BcjrPass, TurboLoop
 from zoo.algorithms.osd import OsdSearch
 from zoo.algorithms.request import Decoded, Request, informed
@@ -17,7 +18,6 @@ from zoo.core.inputs import CERTAIN, as_flag, as_int
 from zoo.decoders.base import Decoder
 from zoo.decoders.described import as_iterations
 from zoo.decoders.osd import MOST_WORDS, first_valid, is_trusted, refuse_gradient
-from zoo.decoders.scale import normalize
 from zoo.models.neural_osd.history import LONG_RUNS, classical_beliefs, mother_code, posterior_history
 from zoo.models.neural_osd.network import OrderNetwork
 

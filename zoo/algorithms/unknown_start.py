@@ -4,15 +4,13 @@ Any state is reached from state zero by as many bits as the encoder's memory. So
 that starts in state zero, and sends nothing during those first steps.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from torch import Tensor
 from torch.nn.functional import pad
 
 from zoo.algorithms.request import Decoded, Request
-from zoo.codes import Code, Convolutional
+from zoo.codes import Convolutional
 from zoo.codes.crc import Check
 
 
@@ -32,12 +30,14 @@ class _LaterCheck(Check):
         return np.pad(syndromes, (self.lead, 0)), valid
 
 
-def from_state_zero(
-    decode: Callable[[Tensor, Code, Request], Decoded], llr: Tensor, code: Convolutional, request: Request
-) -> Decoded:
-    """Decode the longer code, and drop its first bits."""
+def request_with_lead_in(request: Request, code: Convolutional) -> Request:
+    """Return the request for the longer code, ``code.with_lead_in``."""
     lead = code.trellis.memory
     prior = None if request.prior is None else pad(request.prior, (lead, 0))
     crc = None if request.crc is None else _LaterCheck(request.crc, lead)
-    result = decode(llr, code.with_lead_in, request._replace(prior=prior, crc=crc))
-    return Decoded(result.logits[:, lead:].contiguous(), result.iterations, result.extrinsic)
+    return request._replace(prior=prior, crc=crc)
+
+
+def without_lead_in(result: Decoded, code: Convolutional) -> Decoded:
+    """Drop the first bits of the longer code's result."""
+    return Decoded(result.logits[:, code.trellis.memory :].contiguous(), result.iterations, result.extrinsic)
