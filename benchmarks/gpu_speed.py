@@ -14,7 +14,7 @@ from zoo.codes import Code
 from zoo.evaluation.source import Source, batch_blocks
 from zoo.evaluation.speed import least_seconds
 from zoo.reports.tables import scientific
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 COLUMNS = ["Code", "Decoder", "Back end", "Blocks", "Mbit/s", "× Sionna", "BER"]
 _BITS = 1 << 27
@@ -42,7 +42,7 @@ def rows(code: Code, ebn0_db: float, specs: list[str], device: torch.device, sec
 
 
 def _ours(spec: str, llr: Tensor, code: Code) -> peers.Prepared:
-    return partial(load_spec(spec).to(llr.device), llr, code)
+    return partial(load(spec).to(llr.device), llr, code)
 
 
 def _largest_batch(

@@ -14,7 +14,7 @@ from zoo.codes import Code, LteTurbo, NrLdpc
 from zoo.evaluation.source import Source
 from zoo.evaluation.speed import cpu_name, least_seconds
 from zoo.reports.tables import Table
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _CODES = {NrLdpc(8448, 25344): 1.0, NrLdpc(8448, 12672): 2.2, NrLdpc(256, 512): 2.5}
 _DECODERS = [
@@ -34,7 +34,7 @@ def main() -> None:
     for code, level in _CODES.items():
         llr, name = _llrs(code, level), f"({code.n}, {code.k})"
         for spec in _DECODERS:
-            decode = partial(load_spec(spec), code=code)
+            decode = partial(load(spec), code=code)
             runs |= {(spec, name): partial(decode, llr), (spec, f"{name}, one frame"): partial(decode, llr[0])}
     rates, bits = defaultdict[tuple[str, str], float](float), {key: run().numel() for key, run in runs.items()}
     for key in list(runs) * _TURNS:  # In turns, so that a busy spell of the machine meets everyone.

@@ -10,7 +10,7 @@ import zoo
 from benchmarks.encoder_step import peak_mib
 from zoo.evaluation.speed import cpu_name
 from zoo.reports.tables import Table
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _DECODERS = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "adaptive-conv-wifi", "cne-conv-wifi")
 # At 4 dB the frame is in doubt, so the adaptive model runs its feedback. The others work alike at any level.
@@ -21,7 +21,7 @@ _CASES += [("viterbi:paths=256", 3.0), ("adaptive-conv-wifi:paths=256", 3.0)]
 
 def _measure(spec: str, ebn0_db: float) -> list[str]:
     torch.set_num_threads(1)
-    decoder, psdu = load_spec(spec), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(65_531))
+    decoder, psdu = load(spec), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(65_531))
     llr = zoo.channels.Awgn()(zoo.wifi.encode(psdu), ebn0_db=ebn0_db, rate="1/2", generator=torch.manual_seed(0))
     zoo.wifi.decode(llr[:20_000], "1/2", 1001, decoder=decoder)  # Loads the kernels.
     before, began = peak_mib(), time.process_time()

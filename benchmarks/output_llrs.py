@@ -7,7 +7,7 @@ import torch
 
 from benchmarks.measuring import SEED
 from zoo.codes import Turbo
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _BLOCKS = 10_000
 
@@ -21,7 +21,7 @@ def section(decoders: Mapping[str, str]) -> dict[str, Any]:
     for label, spec in decoders.items():
         table.append([label])
         for received in cases.values():
-            logits = load_spec(spec)(2 * received, code)
+            logits = load(spec)(2 * received, code)
             spread, mean = torch.std_mean(logits, 0)
             table[-1] += [str(int((mean + 2 * spread > 0).sum())), f"{int((logits > 0).sum()):,}"]
     text = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import zoo
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 CAPTURES = Path("../shared/captures")
 LTE_CREDIT = (
@@ -73,7 +73,7 @@ def passes_table(
     """Count the passes in each set, with the LLRs multiplied by 1, 0.01 and 100."""
     table = [["Decoder", *(f"{name} (of {len(blocks)})" for name, blocks in sets.items()), "Wrong payloads passed"]]
     for label, spec in decoders.items():
-        decoder, row, wrong = load_spec(spec), [label], 0
+        decoder, row, wrong = load(spec), [label], 0
         for blocks in sets.values():
             outcomes = [[outcome(block, decoder, factor) for block in blocks] for factor in (1, 0.01, 100)]
             row.append(" / ".join(str(sum(ok for ok, _ in each)) for each in outcomes))

@@ -12,7 +12,7 @@ from zoo.cli.support import keep_freed_memory
 from zoo.codes import LteTurbo
 from zoo.evaluation.speed import cpu_name, least_seconds, measure_speed
 from zoo.reports.tables import Table
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _FIRST_FRAME = "import torch, zoo; code = zoo.codes.LteTurbo(120); zoo.load('{}')(torch.randn(code.n), code)"
 
@@ -29,7 +29,7 @@ def simulation() -> Table:
                 torch.set_num_threads(threads)
                 counts.append(run().points[0.9][spec])
                 rates.append(counts[-1].bits / least_seconds(run, 5))
-            alone, (two, one) = measure_speed(load_spec(spec), code).bits_per_second, rates
+            alone, (two, one) = measure_speed(load(spec), code).bits_per_second, rates
             figures = f"{one / 1e6:.3g}", f"{one / alone:.0%}", f"{two / one:.2f}", str(counts[0] == counts[1])
             rows.append([str(code.k), spec, *figures])
     return Table(["K", "Decoder", "Mbit/s, one core", "Of the decoder alone", "Gain on two", "Same counts"], rows)
@@ -44,7 +44,7 @@ def growth() -> Table:
     rows, code = [], LteTurbo(1024, "1/2")
     cases = {"max-log-map:precision=int16": 8192, "log-map:normalize=true": 512, "cne-turbo-lte": 32}
     for spec, blocks in cases.items():
-        decoder, seconds, extra = load_spec(spec), [], []
+        decoder, seconds, extra = load(spec), [], []
         decoder(torch.randn(64, code.n), code)
         for count in (blocks, 10 * blocks):
             run = partial(decoder, torch.randn(count, code.n), code)

@@ -21,7 +21,7 @@ from zoo.core.devices import CPU, as_device, device_name
 from zoo.evaluation.source import Source
 from zoo.evaluation.speed import cpu_name, least_seconds
 from zoo.reports.tables import Table, scientific
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _TURBO = (
     *("max-log-map:precision=int8", "max-log-map:precision=int16", "max-log-map"),
@@ -48,7 +48,7 @@ def rows(code: Code) -> list[list[str]]:
             runs[other.__name__] = other(llr[:blocks], code), peer(llr[:1], code) if other is peer else None
         except peers.MissingPeerError as error:
             print(f"{other.__name__} is left out: {error}", file=sys.stderr)
-    runs |= {spec: (partial(load_spec(spec), llr, code), partial(load_spec(spec), llr[0], code)) for spec in ours}
+    runs |= {spec: (partial(load(spec), llr, code), partial(load(spec), llr[0], code)) for spec in ours}
     decisions, seconds, single_seconds = {}, {}, dict[str, float]()
     for name, (batch, _) in runs.items():
         began = time.perf_counter()

@@ -16,7 +16,7 @@ from torch import Tensor
 from benchmarks.measuring import SEED
 from zoo.codes import Code, LteHarq, LteTurbo, NrHarq, NrLdpc, Wifi
 from zoo.reports.tables import Table
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 TURBO = {
     "adaptive-turbo-lte": "log-map:iterations=12",
@@ -75,7 +75,7 @@ class Case(NamedTuple):
         return round(level, 1)
 
 
-_load = cache(load_spec)
+_load = cache(load)
 
 
 def harq(k: int, n: int, versions: Sequence[int], levels_db: Sequence[float], nr: bool = False) -> Case:

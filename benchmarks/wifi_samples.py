@@ -18,14 +18,14 @@ import torch
 
 import zoo
 from zoo.cli import main
-from zoo.recordings.samples import captures
+from zoo.recordings.formats.samples import read_samples
 
 LENGTHS = {"idle": 10_000_000, "busy": 2_000_000}
 
 
 def busy_channel(rng: np.random.Generator) -> np.ndarray:
     if len(sys.argv) > 1:
-        return np.concatenate([piece for each in captures(Path(sys.argv[1]), None, None) for piece in each.pieces])
+        return np.concatenate([piece for each in read_samples(Path(sys.argv[1]), None, None) for piece in each.pieces])
     rates, sizes = (6, 9, 12, 18, 24, 36, 48, 54), (14, 32, 94, 138)
     frames = [zoo.wifi.transmit(zoo.wifi.with_fcs(rng.bytes(size - 4)), mbps) for mbps in rates for size in sizes]
     samples = np.concatenate([np.pad(frame, 250) for frame in frames]) / 8

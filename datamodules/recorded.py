@@ -14,7 +14,7 @@ from zoo.codes import Code
 from zoo.core.devices import sent_ahead
 from zoo.core.inputs import as_float, as_int
 from zoo.core.seeding import Purpose, keyed_generator
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 
 class RecordedDataModule(GroupDataModule):
@@ -58,7 +58,7 @@ class RecordedDataModule(GroupDataModule):
             names[i] for i in torch.randperm(len(names), generator=keyed_generator(self.seed, Purpose.TEST))[:count]
         }
         self._frames = [[frame for frame in frames if (frame.recording in held) == side] for side in (False, True)]
-        decoder = None if labeller is None else load_spec(labeller)
+        decoder = None if labeller is None else load(labeller)
         self._training, held_blocks = (list(_labelled(side, decoder)) for side in self._frames)
         if not self._training:
             raise ValueError(f"no training frame in {folder} has a known payload or passes its CRC; check their sign")
@@ -117,7 +117,7 @@ def _labelled(frames: Iterable[recordings.Frame], decoder: Any) -> Iterable[Grou
         except ValueError as error:
             raise ValueError(f"{frame.name}: {error}") from None
         if ok or frame.payload is not None:
-            for code, bits, llr in frame.standard.labelled_blocks(frame.llr, frame.settings, frame.payload or payload):
+            for code, bits, llr in frame.labelled_blocks(frame.payload or payload):
                 yield Group(code, bits[None].float(), llr[None], torch.tensor([torch.nan]))
 
 

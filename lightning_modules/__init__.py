@@ -13,6 +13,7 @@ from lightning_modules.neural_osd import NeuralOsdModule
 from lightning_modules.neuron import NeuronModule
 from lightning_modules.scan import WeightedScanModule
 from lightning_modules.tinyturbo import TinyTurboModule
+from lightning_modules.trellis_teaching import TrellisTeachingModule
 from lightning_modules.warm_start import CodeSearchModule, ExactDistillationModule, ImitationModule
 
 __all__ = [
@@ -33,5 +34,6 @@ __all__ = [
     "RunLogger",
     "SubcarrierModule",
     "TinyTurboModule",
+    "TrellisTeachingModule",
     "WeightedScanModule",
 ]

@@ -25,7 +25,7 @@ from zoo.core.value import build
 from zoo.decoders.base import Decoder
 from zoo.models.precision import cpu_has_bfloat16
 from zoo.store.folder import json_config
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 from zoo.store.registry import architecture_class, architecture_name
 
 
@@ -286,7 +286,7 @@ def _make_decoder(architecture: str | None, options: dict[str, Any], start_from:
             decoder.requires_grad_(True)
     else:
         source = str(start_from.absolute()) if isinstance(start_from, Path) else str(start_from)
-        decoder = load_spec(source, trainable=True, **options)
+        decoder = load(source, trainable=True, **options)
     # Both would otherwise fail only when the trained model is saved.
     name, _ = architecture_name(decoder), json_config(decoder)
     if architecture not in (None, name):

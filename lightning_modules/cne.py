@@ -10,7 +10,6 @@ from datamodules import Batch
 from lightning_modules.decoder import DecoderModule
 from zoo.algorithms.turbo_iterations import Siso, turbo_iterations
 from zoo.backends.ops import trellis_pass
-from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, as_int
@@ -52,8 +51,12 @@ class _HalfIterationModule(DecoderModule):
         logits = turbo_iterations(recorded, observed, table(code, "interleaver", observed.device), iterations).logits
         return logits, torch.stack(inputs), torch.stack(outputs)
 
+    def _log_map(self, observed: Tensor) -> Tensor:
+        trellis = self.decoder.trellis
+        return trellis_pass(observed[..., : trellis.columns], trellis, exact=True)[..., 0]
+
     def _distance(self, extrinsic: Tensor, exact: Tensor) -> Tensor:
-        message = slice(-LTE_TRELLIS.memory)
+        message = slice(-self.decoder.trellis.memory)
         return mse_loss((extrinsic[..., message] / self.softness).tanh(), (exact[..., message] / self.softness).tanh())
 
 
@@ -72,7 +75,7 @@ class DistillationModule(_HalfIterationModule):
         self.settings["teacher_iterations"] = self.teacher_iterations
 
     def loss(self, batch: Batch, number: int) -> Tensor:
-        _, inputs, exact = self._trace(_log_map, batch, self.teacher_iterations)
+        _, inputs, exact = self._trace(self._log_map, batch, self.teacher_iterations)
         blocks = torch.arange(inputs.shape[1], device=inputs.device)
         halves = (blocks + number) % len(inputs)
         return self._distance(self.decoder.constituent(inputs[halves, blocks]), exact[halves, blocks])
@@ -93,11 +96,7 @@ class AnchoredTuningModule(_HalfIterationModule):
 
     def loss(self, batch: Batch, number: int) -> Tensor:
         logits, inputs, outputs = self._trace(self.decoder.constituent, batch, self.decoder.iterations)
-        distance = self._distance(outputs.flatten(0, 1), _log_map(inputs.detach().flatten(0, 1)))
+        distance = self._distance(outputs.flatten(0, 1), self._log_map(inputs.detach().flatten(0, 1)))
         cross_entropy = self._cross_entropy(list(logits.split([len(group.llr) for group in batch])), batch)
         self.log_dict({"train/bce": cross_entropy, "train/distance": distance}, batch_size=1)
         return cross_entropy + self.anchor * distance
-
-
-def _log_map(observed: Tensor) -> Tensor:
-    return trellis_pass(observed[..., :2], LTE_TRELLIS, exact=True)[..., 0]

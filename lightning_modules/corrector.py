@@ -11,7 +11,7 @@ from lightning_modules.decoder import DecoderModule
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import as_float, saturate
 from zoo.models import Adaptive, NeuralMinSum
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _LARGEST_LLR, _BEND = 100.0, 5.0
 
@@ -48,7 +48,7 @@ class CorrectorModule(DecoderModule):
         self.end_to_end = self.settings["end_to_end"] = as_float(end_to_end, "end_to_end")
         self.chernoff = self.settings["chernoff"] = as_float(chernoff, "chernoff")
         if network_from is not None:
-            source = load_spec(network_from)
+            source = load(network_from)
             if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:
                 raise ValueError(f"network_from must be an adaptive model of the same width, got {network_from}")
             if source.config["uneven"] and not self.decoder.config["uneven"]:
@@ -57,7 +57,7 @@ class CorrectorModule(DecoderModule):
             self.decoder.load_state_dict(source.state_dict(), strict=False)
             self._earlier_history = source.history
         if min_sum_from is not None:
-            source = load_spec(min_sum_from)
+            source = load(min_sum_from)
             if self.decoder.min_sum is None or not isinstance(source, NeuralMinSum):
                 raise ValueError(f"min_sum_from takes a NeuralMinSum for the family nr-ldpc, got {min_sum_from}")
             self.decoder.min_sum.load_state_dict(source.state_dict())

@@ -12,7 +12,7 @@ from lightning_modules.base import ZooModule
 from lightning_modules.optimization import OPTIMIZERS, OptimizerName, Schedule, as_learning_rate, make_optimizer
 from zoo.core.inputs import as_choice, as_flag
 from zoo.decoders.base import Decoder
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 
 class DecoderModule(ZooModule):
@@ -38,7 +38,7 @@ class DecoderModule(ZooModule):
     ) -> None:
         super().__init__(**kwargs)
         # In a tuple, so that the teacher's weights are neither trained nor saved.
-        self._teachers: tuple[Decoder, ...] = () if teacher is None else (load_spec(teacher),)
+        self._teachers: tuple[Decoder, ...] = () if teacher is None else (load(teacher),)
         self.settings |= {
             "teacher": teacher,
             "optimizer": as_choice(optimizer, "optimizer", OPTIMIZERS),
@@ -72,8 +72,12 @@ class DecoderModule(ZooModule):
         for teacher in self._teachers:
             teacher.to(self.device, torch.float32)
 
+    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
+        """Return the optimiser's parameter groups. A subclass with weights of its own adds them."""
+        return self.decoder.parameter_groups(lr)
+
     def configure_optimizers(self) -> Any:
-        optimizer = make_optimizer(self.settings["optimizer"], self.decoder.parameter_groups(self.settings["lr"]))
+        optimizer = make_optimizer(self.settings["optimizer"], self.parameter_groups(self.settings["lr"]))
         scheduler = Schedule(optimizer, self._lr_share)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 

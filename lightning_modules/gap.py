@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from datamodules import CodedDataModule
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _SHIFTS_DB = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 
@@ -31,7 +31,7 @@ class ClassicalCurve:
     """
 
     def __init__(self, data: CodedDataModule) -> None:
-        self.decoders = {group: load_spec(code.baselines[0]) for group, code in enumerate(data.codes) if code.baselines}
+        self.decoders = {group: load(code.baselines[0]) for group, code in enumerate(data.codes) if code.baselines}
         self._data = data
         self._rates: dict[float, dict[int, float]] = {}
 

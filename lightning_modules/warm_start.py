@@ -15,7 +15,7 @@ from zoo.core.inputs import as_int
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.models import TurboAe
 from zoo.models.autoencoder.growing import grown
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _FIT_BLOCKS = 32
 _SCREENING_ITERATIONS, _SCREENED_BLOCKS = 3, 256
@@ -154,7 +154,7 @@ class ImitationModule(_WarmStartModule):
 
     def __init__(self, *, teacher: str, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        model, source = self.decoder, load_spec(teacher)
+        model, source = self.decoder, load(teacher)
         ours, theirs = (
             {n: v for n, v in each.config.items() if not n.startswith("encoder")} for each in (model, source)
         )

@@ -1,6 +1,6 @@
 """Neural and classical channel decoders behind one call. An LLR is log P(1) / P(0): positive means 1."""
 
-from zoo import channels, codes, evaluation, lte, models, nr, recordings, wifi
+from zoo import channels, codes, evaluation, lte, models, nr, recordings, reports, wifi
 from zoo.algorithms.request import Decoded, Request
 from zoo.backends.dispatch import use_backend
 from zoo.decoders.base import Decoder
@@ -10,7 +10,7 @@ from zoo.store.loading import load
 from zoo.store.registry import register
 from zoo.store.shipped import list_models
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Cascade",
@@ -28,6 +28,7 @@ __all__ = [
     "nr",
     "recordings",
     "register",
+    "reports",
     "use_backend",
     "wifi",
 ]

@@ -8,7 +8,7 @@ import torch
 from benchmarks.leaderboard import DATA, FOLDER, code_of
 from zoo.codes import Code
 from zoo.evaluation.speed import cpu_name, measure_speed
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 FILE = FOLDER / "speeds.json"
 
@@ -24,7 +24,7 @@ def of(table: str, decoder: str) -> dict[str, float]:
 
 
 def _measure(table: dict[str, Any], decoder: str) -> dict[str, float]:
-    speed = measure_speed(load_spec(decoder), Code.of(code_of(table, decoder)), table["ebn0_db"], 0.25)
+    speed = measure_speed(load(decoder), Code.of(code_of(table, decoder)), table["ebn0_db"], 0.25)
     figures = {"mbit_per_second": speed.bits_per_second / 1e6, "frame_ms": speed.latency_seconds * 1e3}
     return {name: float(f"{value:.3g}") for name, value in figures.items()}
 

@@ -9,7 +9,7 @@ from benchmarks.measuring import Run
 from zoo.evaluation.required import required_ebn0
 from zoo.reports.report import Report
 from zoo.store.folder import weights_sha256
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 from zoo.store.shipped import shipped_folder
 
 FILE, BLER = FOLDER / "thresholds.json", 1e-2
@@ -26,7 +26,7 @@ def update() -> None:
     for title, table in DATA["tables"].items():
         rows[title] = {decoder: row for decoder, row in rows.get(title, {}).items() if decoder in table["decoders"]}
         for decoder in table["decoders"]:
-            digest = weights_sha256(load_spec(decoder))
+            digest = weights_sha256(load(decoder))
             if rows[title].get(decoder, {"weights_sha256": ""})["weights_sha256"] != digest:
                 rows[title][decoder] = {"weights_sha256": digest} | _row(table, decoder)
                 FILE.write_text(json.dumps(rows, indent=1).replace("\n     ", " ") + "\n")

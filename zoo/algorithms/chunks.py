@@ -10,7 +10,7 @@ from torch import Tensor
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.core.devices import free_bytes, is_inspected
-from zoo.core.inputs import inspect_llr, saturate, widened
+from zoo.core.inputs import CERTAIN, inspect_llr, saturate, widened
 from zoo.llr.magnitudes import range_exponent
 
 ChunkDecoder: TypeAlias = Callable[[Tensor, Code, Request], Decoded]
@@ -108,4 +108,5 @@ def _finite(llr: Tensor, request: Request, scale: Scale) -> tuple[Tensor, Reques
 
 def _rescaled(llr: Tensor, exponent: Tensor) -> Tensor:
     """Multiply by powers of two. That is rare and needs float64, which not every device has, so the CPU does it."""
-    return saturate(torch.ldexp(llr.cpu().double(), exponent)).to(llr.device)
+    scaled = saturate(torch.ldexp(llr.cpu().double(), exponent)).to(llr.device)
+    return torch.where(llr.abs() == CERTAIN, saturate(llr), scaled)

@@ -18,7 +18,8 @@ class Conditioned(Algorithm):
 
     Attributes:
         clip: First limit each block to this multiple of its typical magnitude.
-        normalize: Then rescale each block to the waterfall of its rate.
+        normalize: Then rescale each block to the waterfall of its rate. One with deep fades that fails is decoded
+            again at further scales.
     """
 
     inner: Algorithm
@@ -33,11 +34,6 @@ class Conditioned(Algorithm):
     def is_data(self) -> bool:
         return self.inner.is_data
 
-    @property
-    def tries_further_scales(self) -> bool:
-        """Whether a faded block that fails is decoded again. A single pass hardly depends on the scale."""
-        return self.normalize and self.inner.most_iterations() > 1
-
     def features(self, code: Code) -> frozenset[str]:
         return self.inner.features(code)
 
@@ -45,7 +41,7 @@ class Conditioned(Algorithm):
         return self.inner.most_iterations()
 
     def candidates(self) -> int:
-        return self.inner.candidates() + self.tries_further_scales
+        return self.inner.candidates() + self.normalize
 
     def parameters(self) -> tuple[Tensor, ...]:
         return self.inner.parameters()

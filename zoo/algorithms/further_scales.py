@@ -1,6 +1,6 @@
 """Decoding a block with deep fades again, at other scales, if it fails.
 
-When the parts of a block are tens of dB apart, their magnitudes say little of the true scale, and an iterative decoder
+When the parts of a block are tens of dB apart, their magnitudes say little of the true scale, and a decoder
 fails if the weak parts are taken to be half as reliable as they are. So no estimate is trusted to the end: the block
 is decoded at a ladder of scales, and the decision whose codeword fits the LLRs best is kept.
 """

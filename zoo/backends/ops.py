@@ -16,6 +16,7 @@ from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.unknown_start import request_with_lead_in, without_lead_in
 from zoo.backends.dispatch import dispatch
 from zoo.backends.reference import linear_scan as reference_scan
+from zoo.backends.reference import trellis_pass as reference_pass
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
@@ -35,7 +36,7 @@ def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> D
     for values, part in chunks:
         prepared = algorithm.prepared(values, code)
         result = run_algorithm(algorithm.inner, prepared, code, part)
-        if algorithm.tries_further_scales:
+        if algorithm.normalize:
             result = with_further_scales(result, decode_at_scale, prepared, code, part, algorithm.most_iterations())
         chunks.add(result)
     return chunks.result()
@@ -59,6 +60,15 @@ def trellis_pass(llr: Tensor, trellis: Trellis, *, exact: bool, terminated: bool
         ``[blocks, steps, outputs]`` extrinsic LLRs of the first ``outputs`` columns.
     """
     return dispatch("trellis_pass", llr, trellis, exact, terminated, outputs)
+
+
+def state_metrics(llr: Tensor, trellis: Trellis) -> tuple[Tensor, Tensor]:
+    """Return log-MAP's ``[blocks, steps, states]`` forward metrics before each step, and the backward ones after it.
+
+    Args:
+        llr: As for ``trellis_pass``, of a terminated trellis.
+    """
+    return reference_pass.state_metrics(reference_pass.branch_penalties(llr)[1], trellis, exact=True, terminated=True)
 
 
 def polar_program(program: PolarProgram, llr: Tensor, weights: Tensor | None = None) -> Tensor:

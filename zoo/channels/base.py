@@ -29,7 +29,7 @@ class Channel(Value):
         sent: ArrayLike,
         *,
         ebn0_db: float | Tensor,
-        rate: str | Fraction,
+        rate: str | Fraction | float,
         generator: torch.Generator | None = None,
     ) -> Tensor:
         """Send ``[..., n]`` bits and return their float32 LLRs, positive for 1.
@@ -66,7 +66,7 @@ class Channel(Value):
         """Return this channel with a genie receiver, whose LLRs of the same random draws are exact, if it has one."""
         return None
 
-    def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction) -> Tensor:
+    def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction | float) -> Tensor:
         """Return ``[blocks, 1]`` values of N0."""
         level = torch.as_tensor(ebn0_db, dtype=torch.float32)
         if level.shape not in ((), sent.shape[:-1]) or (is_inspected(level) and not (level.abs() <= MAX_EBN0_DB).all()):
@@ -76,7 +76,8 @@ class Channel(Value):
             is_number = not level.ndim and not level.requires_grad
             level = sent.new_full((), level.item(), dtype=level.dtype) if is_number else level.to(sent.device)
         ebn0 = 10 ** (level.expand(sent.shape[:-1]).reshape(-1, 1) / 10)
-        return 1 / (ebn0 * float(as_rate(rate) * self.bits_per_symbol))
+        exact = as_rate(rate) if isinstance(rate, str | Fraction) else as_float(rate, "rate", positive=True)
+        return 1 / (ebn0 * float(exact * self.bits_per_symbol))
 
     def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map a learned code's ``[blocks, n]`` real symbols to 2y / σ², given the ``[blocks, 1]`` noise density."""

@@ -16,7 +16,7 @@ from zoo.core.inputs import as_float, as_int
 from zoo.decoders.base import Decoder
 from zoo.evaluation.speed import cpu_name, measure_speed
 from zoo.reports.tables import Table
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _MOST_SECONDS = 3600
 _USUAL_CODES = ("LteTurbo:k=120", "LteTurbo:k=40", "Wifi:k=120", "TurboPolar:k=64", "Polar:k=128,n=256")
@@ -41,7 +41,7 @@ def bench_command(
         None if crc is None else as_crc(crc),
         (place := as_device(device)),
     )
-    loaded = {spec: load_spec(spec) for spec in decoders}
+    loaded = {spec: load(spec) for spec in decoders}
     codes = {spec: usual_code(decoder) if code is None else Code.of(code) for spec, decoder in loaded.items()}
     before, found = torch.get_num_threads(), list[dict[str, Any]]()
     used = before if threads is None else as_int(threads, "--threads", 1, 1024)

@@ -6,23 +6,25 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import torch
 import typer
 
 from zoo.cli import options
+from zoo.cli.decode_files import LlrFolder, PcapFile
 from zoo.cli.decode_output import Output, complain, progress_bar
+from zoo.cli.support import on_forced_exit
 from zoo.codes.crc import as_crc
 from zoo.core.devices import as_device
+from zoo.core.files import exit_on_termination
 from zoo.core.text import printable
 from zoo.receivers.cascade import Cascade
-from zoo.recordings import formats, raw
 from zoo.recordings.bare_codes import CodeDecoding, as_code
+from zoo.recordings.decoding import FrameDecoding
 from zoo.recordings.files import Reader
-from zoo.recordings.outcomes import FrameDecoding
-from zoo.recordings.pcap import PcapWriter, is_replaceable
-from zoo.recordings.samples import holds_samples
+from zoo.recordings.formats import kinds, raw
+from zoo.recordings.formats.samples import holds_samples
 
 _FRAMES_TRIED_WITH_OTHER_SIGN = 32
 
@@ -35,21 +37,14 @@ def decode_command(
         list[str] | None,
         typer.Option(help=f"{options.DECODER_HELP} Several are tried in turn. For LLRs the default is classical."),
     ] = None,
-    rate: options.RateOption = None,
-    length: options.LengthOption = None,
-    tbs: options.TbsOption = None,
-    qm: options.QmOption = None,
     rv: Annotated[
-        str | None, typer.Option(help="Its redundancy version, by default 0, or each frame's: 0,2,3,1.")
+        str | None, typer.Option(help="A transport block's redundancy version, by default 0, or a cycle: 0,2,3,1.")
     ] = None,
-    n_cb: options.NcbOption = None,
-    layers: options.LayersOption = None,
-    tbs_lbrm: options.TbsLbrmOption = None,
     dtype: options.DtypeOption = None,
     sign: options.SignOption = "positive-is-one",
     variable: options.VariableOption = None,
     llrs_per_frame: options.LlrsPerFrameOption = None,
-    harq: Annotated[bool, typer.Option("--harq", help="Combine each frame with those that failed before it.")] = False,
+    harq: Annotated[bool, typer.Option("--harq", help="Combine a frame that fails with those before it.")] = False,
     sample_rate: Annotated[float | None, typer.Option(help="That of I/Q samples, in Hz: 20e6 or more.")] = None,
     code: Annotated[str | None, typer.Option(help=f"Decode to bits, with no standard. {options.CODE_HELP}")] = None,
     crc: Annotated[str | None, typer.Option(help="What ends each message of --code: CRC16 or 0x11021.")] = None,
@@ -60,14 +55,14 @@ def decode_command(
     save_llr: Annotated[Path | None, typer.Option(help="Write the frames to a new folder, for fine-tuning.")] = None,
     device: options.DeviceOption = "cpu",
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON list in place of the lines.")] = False,
+    **fields: Any,
 ) -> None:
     """Find and decode frames, and print each one's CRC verdict and its payload in hex.
 
     The exit status is 0 if every frame passes, 1 if any fails or there is none, and 2 if any file cannot be decoded.
     """
     rvs = _whole_numbers(rv, "--rv")
-    given = {"rate": rate, "length": length, "tbs": tbs, "qm": qm, "n_cb": n_cb, "layers": layers, "tbs_lbrm": tbs_lbrm}
-    reader = Reader(dtype, sign, variable, llrs_per_frame, given | {"rv": rvs[0] if rvs else None})
+    reader = Reader(dtype, sign, variable, llrs_per_frame, fields | {"rv": rvs[0] if rvs else None})
     place = as_device(device)
     cascade = Cascade(decoder, false_pass, place) if decoder else None
     decoding: FrameDecoding | CodeDecoding
@@ -81,15 +76,22 @@ def decode_command(
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="default", category=UserWarning))
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        stack.enter_context(exit_on_termination())
         files = _files(paths, reader.dtype)
         output = _output(stack, as_json, pcap, save_llr)
+        stack.enter_context(on_forced_exit(output.end_list))
         try:
             for path, error in files:
-                error = error or _decode_file(path, decoding, output)
+                with progress_bar(path) as show:
+                    try:
+                        for found in () if error else decoding.receptions(path, show):
+                            output.add(found)
+                    except ValueError as failure:  # The frames before that place are kept.
+                        error = str(failure)
                 if error:
                     output.add_error(path, error)
         finally:
-            output.finish(decoding.decoder_names)
+            output.finish(decoding.decoder_names, decoding.remarks())
         if output.failed and not output.passed:
             _try_other_sign([path for path, error in files if not error], decoding)
     if output.errors:
@@ -127,52 +129,36 @@ def _code_decoding(
 def _files(paths: list[Path], dtype: str | None) -> list[tuple[Path, str | None]]:
     """Return each file, and each folder that has none with the reason."""
     files: list[tuple[Path, str | None]] = []
-    for path in formats.without_datasets(paths):
+    for path in kinds.without_datasets(paths):
         try:
-            files += [(file, None) for file in formats.find(path, dtype)]
+            files += [(file, None) for file in kinds.find(path, dtype)]
         except (ValueError, OSError) as error:
             files.append((path, str(error)))
     return files
 
 
 def _output(stack: ExitStack, as_json: bool, pcap: Path | None, folder: Path | None) -> Output:
-    form, writer, folder = "json" if as_json else "lines", None, folder and folder.expanduser()
-    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise ValueError(f"--save-llr needs a new or empty folder, and {folder} is not one")
+    form: str | None = "json" if as_json else "lines"
     if pcap == raw.STANDARD_INPUT:
         _refuse({"json": as_json}, "and --pcap - cannot share standard output")
-        return Output(None, PcapWriter(sys.stdout.buffer), folder)
-    if pcap is not None:
-        # `--pcap capture.cf32`, with the name of the output left out, must not cost a recording.
-        if (pcap := pcap.expanduser()).is_file() and not is_replaceable(pcap):
-            raise ValueError(f"--pcap {pcap} would replace a file that this command did not write")
-        writer = PcapWriter(stack.enter_context(pcap.open("wb")))
-    return Output(form, writer, folder)
-
-
-def _decode_file(path: Path, decoding: FrameDecoding | CodeDecoding, output: Output) -> str | None:
-    """Return what is wrong with the file, if anything. The frames before that place are kept."""
-    with progress_bar(path) as show:
-        try:
-            for outcome in decoding.outcomes(path, show):
-                output.add(outcome)
-        except ValueError as error:
-            return str(error)
-    return None
+        form = None
+    llr_folder = None if folder is None else LlrFolder(folder.expanduser(), stack)
+    return Output(form, None if pcap is None else PcapFile(pcap.expanduser(), stack), llr_folder)
 
 
 def _try_other_sign(files: list[Path], decoding: FrameDecoding | CodeDecoding) -> None:
     reader = decoding.reader
     other = replace(reader, sign="positive-is-zero" if reader.sign == "positive-is-one" else "positive-is-one")
     # Unsigned bytes that are read as signed ones change sign too.
-    advice = f"give --sign {other.sign}" + ", or --dtype u8 if its bytes are unsigned" * (reader.dtype == "s8")
+    unsigned = ", or --dtype u8 if its bytes are unsigned" if reader.dtype == "s8" else ""
+    advice = f"give --sign {other.sign}{unsigned}"
     again = replace(decoding, reader=other)
     for path in files:
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             if raw.is_pipe(path) or holds_samples(path, reader.dtype, getattr(decoding, "sample_rate", None)):
                 continue
-            for outcome in islice(again.outcomes(path, lambda share: None), _FRAMES_TRIED_WITH_OTHER_SIGN):
-                if outcome.ok:
-                    name = printable(outcome.name)
+            for found in islice(again.receptions(path, lambda share: None), _FRAMES_TRIED_WITH_OTHER_SIGN):
+                if found.ok:
+                    name = printable(found.name)
                     print(f"No frame passed, but {name} does with the opposite sign: {advice}", file=sys.stderr)
                     return

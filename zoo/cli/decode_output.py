@@ -1,6 +1,5 @@
 """Where ``zoo decode`` puts each frame as it is found: the terminal, a pcap file and a folder of LLRs."""
 
-import io
 import json
 import sys
 from collections import Counter
@@ -10,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
-from zoo.core.files import write_atomically
+from zoo.cli.decode_files import LlrFolder, PcapFile
 from zoo.core.text import printable
-from zoo.recordings.outcomes import Outcome
-from zoo.recordings.pcap import PcapWriter
+from zoo.receivers.reception import Reception
+from zoo.receivers.standard import count_wrong_signs
+from zoo.recordings.standards import named
 
-_SIGNAL_KEYS = ("unsupported", "signal_db", "snr_db", "frequency_offset_hz", "mbps", "mcs", "short_gi")
+_VERDICTS = {True: "ok", False: "FAILED", None: "unchecked"}
+_DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
 def complain(kind: str, message: object) -> None:
@@ -24,41 +26,59 @@ def complain(kind: str, message: object) -> None:
 
 
 class Output:
-    """Writes each outcome and keeps only counts, so that a stream may be endless.
+    """Writes each frame and keeps only counts, so that a stream may be endless.
 
     Args:
         form: ``"lines"``, ``"json"``, or None where standard output is taken by the pcap file.
     """
 
-    def __init__(self, form: str | None, pcap: PcapWriter | None, llr_folder: Path | None) -> None:
+    def __init__(self, form: str | None, pcap: PcapFile | None, llr_folder: LlrFolder | None) -> None:
         self.form, self.pcap, self.llr_folder = form, pcap, llr_folder
         self.passed, self.unsupported = Counter[str](), Counter[str]()
-        self.failed = self.unchecked = self.errors = self._records = self._saved = 0
+        self.failed = self.unchecked = self.errors = 0
+        self._separator = "\n"
+        if form == "json":
+            print("[", end="")
 
-    def add(self, outcome: Outcome) -> None:
-        if self.pcap and outcome.frame and not outcome.frame.standard.has_pcap:
-            raise ValueError(f"{outcome.name}: --pcap takes 802.11 frames, not {outcome.frame.standard.name}")
-        if outcome.unsupported:
-            self.unsupported[outcome.unsupported] += 1
-        elif outcome.ok:
-            self.passed[str(outcome.decoder)] += 1
-        self.failed += (outcome.ok is False and not outcome.unsupported) - outcome.replaces
-        self.unchecked += outcome.ok is None
-        if self.pcap and outcome.ok and isinstance(outcome.payload, bytes):
-            self.pcap.write(outcome.payload, outcome.time_ns, outcome.signal, outcome.frequency_hz)
-        if self.llr_folder and outcome.frame:
-            self._save(self.llr_folder, outcome)
-        self._print(outcome)
+    def add(self, found: Reception) -> None:
+        for file in self.pcap, self.llr_folder:
+            if file is not None:
+                file.add(found)
+        self.failed -= found.made_good
+        corrected = _corrected_bits(found) if self.form == "json" else None
+        for number, packet in enumerate(found.packets):
+            ok = None if found.ok is None else packet.decoder is not None
+            if found.unsupported:
+                self.unsupported[found.unsupported] += 1
+            elif ok:
+                self.passed[str(packet.decoder)] += 1
+            else:
+                self.failed, self.unchecked = self.failed + (ok is False), self.unchecked + (ok is None)
+            name = f"{found.name}#{number}" if found.is_aggregate or len(found.packets) > 1 else found.name
+            payload = packet.data.hex() if found.standard else packet.data.translate(_DIGITS).decode()
+            if self.form == "lines":
+                verdict = "unsupported" if found.unsupported else _VERDICTS[ok]
+                print(f"{printable(name)}\t{verdict}\t{found.unsupported or payload}\n", end="", flush=True)
+            record = {"file": name, "ok": ok, "payload": payload, "error": None, "position": found.position}
+            record |= {"decoder": packet.decoder, "iterations": found.iterations, "corrected_bits": corrected}
+            self._record(record | found.signal)
 
     def add_error(self, path: Path, message: str) -> None:
         self.errors += 1
         complain("error", message)
         self._record({"file": str(path), "ok": False, "payload": None, "error": message})
 
-    def finish(self, decoders: list[str]) -> None:
-        """End the JSON list, and sum up on standard error. ``decoders`` are in the order in which they were tried."""
+    def end_list(self) -> None:
+        """Close the JSON list, once."""
         if self.form == "json":
-            print("\n]" if self._records else "[]")
+            self.form = None
+            print("\n]", flush=True)
+
+    def finish(self, decoders: list[str], remarks: list[str]) -> None:
+        """End the outputs, and sum up on standard error. ``decoders`` are in the order in which they were tried."""
+        self.end_list()
+        if self.pcap and not self.errors:
+            self.pcap.start()  # A run in which nothing passed leaves an empty file.
         passed, later = self.passed.total(), [name for name in decoders[1:] if name != decoders[0]]
         if passed + self.failed > 1 or (passed + self.failed and self.errors):
             shares = [f"{self.passed[name]} only with {printable(name)}" for name in later]
@@ -66,37 +86,25 @@ class Output:
         if self.unsupported:
             kinds = ", ".join(f"{count} × {kind}" for kind, count in self.unsupported.most_common())
             print(f"Not supported: {kinds}", file=sys.stderr)
-
-    def _print(self, outcome: Outcome) -> None:
-        payload = outcome.payload if isinstance(outcome.payload, str) else outcome.payload.hex()
-        if self.form == "lines":
-            verdict = (
-                "unsupported" if outcome.unsupported else {True: "ok", False: "FAILED", None: "unchecked"}[outcome.ok]
-            )
-            print(printable(outcome.name), verdict, outcome.unsupported or payload, sep="\t", flush=True)
-        elif self.form == "json":
-            record: dict[str, Any] = {"file": outcome.name, "ok": outcome.ok, "payload": payload, "error": None}
-            record |= {name: getattr(outcome, name) for name in ("position", "decoder", "iterations")}
-            record["corrected_bits"] = outcome.corrected_bits()
-            self._record(record | {name: getattr(outcome.signal, name) for name in _SIGNAL_KEYS if outcome.signal})
+        for remark in remarks if passed + self.failed else ():
+            print(printable(remark), file=sys.stderr)
 
     def _record(self, record: dict[str, Any]) -> None:
-        if self.form == "json":
-            print(",\n" if self._records else "[\n", json.dumps(record), end="", flush=True)
-            self._records += 1
+        if self.form == "json":  # In one write, so that a signal cannot leave half of it.
+            print(f"{self._separator} {json.dumps(record)}", end="", flush=True)
+            self._separator = ",\n"
 
-    def _save(self, folder: Path, outcome: Outcome) -> None:
-        frame, content = outcome.frame, io.BytesIO()
-        assert frame is not None
-        fields: dict[str, Any] = frame.settings | {
-            "llr": frame.llr,
-            "source": f"{frame.recording.replace('@', '_')}@{outcome.position}",
-        }
-        if frame.payload is not None:
-            fields[frame.standard.payload_field] = frame.standard.payload_values(frame.payload, frame.settings)
-        np.savez(content, **fields)
-        write_atomically(folder / f"{self._saved:08}.npz", content.getvalue())
-        self._saved += 1
+
+def _corrected_bits(found: Reception) -> int | None:
+    """Count the LLRs whose sign was wrong, unless the frame failed."""
+    if found.ok is False or found.llr is None:
+        return None
+    if found.standard:
+        return named(found.standard).wrong_signs(found.llr, found.fields, found.payload)
+    if found.code is None:
+        return None
+    bits = np.pad(np.frombuffer(found.payload, np.uint8), (found.code.fillers, 0))
+    return count_wrong_signs(found.code, torch.from_numpy(bits), torch.from_numpy(found.llr))
 
 
 @contextmanager

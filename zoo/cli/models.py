@@ -14,7 +14,7 @@ from zoo.reports.card import CARD, facts, full_results, is_generated, write_card
 from zoo.reports.report import RESULTS, Report, Section
 from zoo.reports.tables import Table
 from zoo.store.folder import weights_sha256
-from zoo.store.loading import load, load_spec, local_folder
+from zoo.store.loading import load, local_folder
 from zoo.store.registry import CLASSICAL
 from zoo.store.shipped import list_models, shipped_folder
 
@@ -32,7 +32,7 @@ def info_command(
     results: Annotated[bool, typer.Option("--results", help="Print every measurement behind its card.")] = False,
 ) -> None:
     """Show a decoder's settings, size and training."""
-    loaded, (name, _) = load_spec(decoder), parse_spec(decoder)
+    loaded, (name, _) = load(decoder), parse_spec(decoder)
     table = facts(loaded)
     with reporting_damage(f"the history of {name}", ValueError):
         for stage, run in enumerate(loaded.history, 1):

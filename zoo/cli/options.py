@@ -1,10 +1,14 @@
 """Options that several commands have."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from typing import Annotated, Any
 
 import typer
 
 from zoo.recordings.files import Sign
+from zoo.recordings.standards import frame_fields
 
 DECODER_HELP = "A name, folder or hub repository, with any options: log-map:iterations=3."
 CODE_HELP = "A class of zoo.codes with its arguments: LteTurbo:k=120,rate=1/2."
@@ -18,14 +22,6 @@ NormalApproximationOption = Annotated[
     bool, typer.Option("--normal-approximation", help="Add the estimated best BLER of any code of that size.")
 ]
 
-RateOption = Annotated[str | None, typer.Option(help="The code rate: Wi-Fi's 1/2, 2/3, 3/4 or 5/6, or NR's 449/1024.")]
-LengthOption = Annotated[int | None, typer.Option(help="A Wi-Fi PSDU's bytes, FCS included.")]
-TbsOption = Annotated[int | None, typer.Option(help="A transport block's bits without CRC. With --rate it is NR's.")]
-QmOption = Annotated[int | None, typer.Option(help="Its bits in a modulation symbol.")]
-RvOption = Annotated[int | None, typer.Option(help="Its redundancy version, by default 0.")]
-NcbOption = Annotated[int | None, typer.Option(help="Its code blocks' circular buffer in LTE, if that is limited.")]
-TbsLbrmOption = Annotated[int | None, typer.Option(help="Its TBS_LBRM in NR, if the buffer is limited.")]
-LayersOption = Annotated[int | None, typer.Option(help="Its layers, by default 1.")]
 DtypeOption = Annotated[
     str | None,
     typer.Option(
@@ -35,3 +31,22 @@ DtypeOption = Annotated[
 LlrsPerFrameOption = Annotated[int | None, typer.Option(help="The length of frames that lie end to end in a file.")]
 SignOption = Annotated[Sign, typer.Option(help="What a positive LLR stands for in the files.")]
 VariableOption = Annotated[str | None, typer.Option(help="The array or column of LLRs, where there are several.")]
+
+
+def with_frame_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that takes ``**fields`` a flag for each field of the standards, unless it has its own."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    flags = {
+        name: Annotated[field.kind | None, typer.Option(help=field.help)]
+        for name, field in frame_fields().items()
+        if name not in signature.parameters
+    }
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flags[name]) for name in flags
+    ]
+
+    call: Any = update_wrapper(partial(command), command)
+    call.__signature__ = signature.replace(parameters=[*own, *added])
+    call.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+    return call

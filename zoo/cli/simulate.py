@@ -16,11 +16,15 @@ from zoo.codes import Code
 from zoo.core.text import printable
 from zoo.evaluation.calibration import calibrate
 from zoo.evaluation.result import Result
+from zoo.evaluation.result_file import UnsavedResultError
 from zoo.evaluation.simulation import MAX_POINTS, evaluate
 from zoo.recordings import read, score
 from zoo.reports.table_files import check_table_path
 from zoo.reports.tables import Table, counts_table, setting
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
+
+_STOP_TOLERANCE = 0.02
+"""In steps, for one that is rounded, as in 0:1:0.333."""
 
 ChannelOption = Annotated[str, typer.Option(help="A class of zoo.channels with its arguments.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")]
@@ -38,9 +42,6 @@ def eval_command(
     label: Annotated[list[str] | None, typer.Option(help="A label. Repeat it for each decoder, in order.")] = None,
     channel: ChannelOption = "Awgn",
     crc: CrcOption = None,
-    crc_for: Annotated[
-        Literal["all", "stop"], typer.Option(help="Give it to all decoders that can use one, or only for stop=crc.")
-    ] = "all",
     seed: SeedOption = 0,
     min_errors: Annotated[int, typer.Option(help="End a point at this many block errors.")] = 100,
     max_blocks: Annotated[int, typer.Option(help="Or end it at this many blocks.")] = 100_000,
@@ -64,34 +65,18 @@ def eval_command(
     recordings: Annotated[
         Path | None, typer.Option(help="Count passes on this folder of frames, and simulate nothing.")
     ] = None,
-    rate: options.RateOption = None,
-    length: options.LengthOption = None,
-    tbs: options.TbsOption = None,
-    qm: options.QmOption = None,
-    rv: options.RvOption = None,
-    n_cb: options.NcbOption = None,
-    layers: options.LayersOption = None,
-    tbs_lbrm: options.TbsLbrmOption = None,
     dtype: options.DtypeOption = None,
     sign: options.SignOption = "positive-is-one",
     variable: options.VariableOption = None,
+    llrs_per_frame: options.LlrsPerFrameOption = None,
+    **fields: Any,
 ) -> None:
     """Measure the error rates of decoders on the same noise, or count their passes on recorded frames."""
-    settings: dict[str, Any] = {
-        "rate": rate,
-        "length": length,
-        "tbs": tbs,
-        "qm": qm,
-        "rv": rv,
-        "n_cb": n_cb,
-        "layers": layers,
-        "tbs_lbrm": tbs_lbrm,
-    }
-    _refuse_other_flags(context, {"recordings", "dtype", "sign", "variable", *settings}, recordings is not None)
+    reading: dict[str, Any] = {"dtype": dtype, "sign": sign, "variable": variable, "llrs_per_frame": llrs_per_frame}
+    reading |= fields
+    _refuse_other_flags(context, {"recordings", *reading}, recordings is not None)
     if recordings is not None:
-        scores = score(
-            with_labels(decoders, label), read(recordings, dtype=dtype, sign=sign, variable=variable, **settings)
-        )
+        scores = score(with_labels(decoders, label), read(recordings, **reading))
         rows = [[name, *map(str, counts)] for name, counts in scores.items()]
         print(Table(["Decoder", "Frames", "Passed", "Passed with a wrong payload"], rows).text())
         return
@@ -100,26 +85,16 @@ def eval_command(
     check_targets(target_ber, target_bler)
     _check_outputs(out, plot, table, uncoded or normal_approximation)
     runs, levels = decoders_by_code(with_labels(decoders, label), code or ()), parse_points(",".join(ebn0_db))
+    settings: dict[str, Any] = {"crc": crc, "seed": seed, "ml_bound": ml_bound}
+    settings |= {"min_errors": min_errors, "max_blocks": max_blocks, "stop_on": stop_on}
     results: list[Result] = []
     for (each, tested), file in zip(runs.items(), result_files(out and out.expanduser(), list(runs)), strict=True):
-        result = evaluate(
-            tested,
-            each,
-            levels,
-            channel,
-            crc=crc,
-            crc_for=crc_for,
-            seed=seed,
-            min_errors=min_errors,
-            max_blocks=max_blocks,
-            stop_on=stop_on,
-            ml_bound=ml_bound,
-            out=file,
-            progress=progress,
-            device=device,
-        )
-        heading = f"{setting(result)}, seed {seed}" + f" on {result.device_name}" * (result.device != "cpu")
-        print("\n" * bool(results) + f"{printable(heading)}\n\n{counts_table([result]).text()}")
+        try:
+            result = evaluate(tested, each, levels, channel, out=file, progress=progress, device=device, **settings)
+        except UnsavedResultError as error:
+            _print_counts(error.result, is_first=not results)
+            raise
+        _print_counts(result, is_first=not results)
         results.append(result)
     print_thresholds(results, target_ber, target_bler)
     if table is not None:
@@ -137,10 +112,17 @@ def calibrate_command(
     seed: SeedOption = 0,
 ) -> None:
     """Find Eb/N0 offsets that give each code the same BER, and print them as a datamodule's settings."""
-    loaded, codes = load_spec(decoder), [Code.of(spec) for spec in code]
+    loaded, codes = load(decoder), [Code.of(spec) for spec in code]
     levels = [calibrate(loaded, each, Channel.of(channel), ber, blocks, seed) for each in codes]
     print("codes:", *(f"  - {printable(spec)}" for spec in code), sep="\n")
     print(f"ebn0_db: {levels[0]}\noffsets_db: {[round(level - levels[0], 2) for level in levels]}")
+
+
+def _print_counts(result: Result, is_first: bool) -> None:
+    place = "" if result.device == "cpu" else f" on {result.device_name}"
+    if not is_first:
+        print()
+    print(printable(f"{setting(result)}, seed {result.seed}{place}"), counts_table([result]).text(), sep="\n\n")
 
 
 def _refuse_other_flags(context: typer.Context, for_recordings: set[str], has_recordings: bool) -> None:
@@ -184,5 +166,7 @@ def parse_points(text: str) -> list[float]:
             raise ValueError(f"--ebn0-db takes at most {MAX_POINTS:,} points, as 1,2 or start:stop:step; got {item!r}")
         if count == 1 and start != stop:
             raise ValueError(f"--ebn0-db {item} holds only its start; the order is start:stop:step")
+        if not math.isclose(start + (count - 1) * step, stop, abs_tol=_STOP_TOLERANCE * abs(step)):
+            raise ValueError(f"--ebn0-db {item} steps past {stop:g} without meeting it; the order is start:stop:step")
         points += [round(start + i * step, 9) for i in range(count)]
     return points

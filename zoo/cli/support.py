@@ -10,7 +10,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from zoo.core.text import printable
 
 LIGHTNING_COMMANDS = ("fit", "validate", "test", "predict")
 _GRACE_SECONDS = 1.2
+_last_steps: list[Callable[[], None]] = []
 
 
 @contextmanager
@@ -47,11 +48,24 @@ def end_soon_after_interrupt(signals: tuple[int, ...] = (signal.SIGINT, signal.S
             while (number := reader.recv(1)[0]) not in signals:
                 pass
             time.sleep(_GRACE_SECONDS)
+            for step in _last_steps:  # On a thread of its own, since it may wait for a full pipe.
+                (finishing := threading.Thread(target=step, daemon=True)).start()
+                finishing.join(_GRACE_SECONDS)
             if os.isatty(2):
                 os.write(2, b"\x1b[?25h\n")  # The progress bar hides the cursor.
             os._exit(128 + number)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def on_forced_exit(step: Callable[[], None]) -> Iterator[None]:
+    """Have ``end_soon_after_interrupt`` take a last step, if it ends the process inside the ``with`` statement."""
+    _last_steps.append(step)
+    try:
+        yield
+    finally:
+        _last_steps.remove(step)
 
 
 def take_imports(args: list[str]) -> list[str]:

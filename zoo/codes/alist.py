@@ -11,7 +11,7 @@ import numpy as np
 
 from zoo.codes.gf2 import check_matrix_size, row_reduce
 from zoo.core.inputs import as_flag
-from zoo.core.text import printable, text_of_numbers
+from zoo.core.text import as_text, printable
 
 _LARGEST_BYTES = 1 << 28
 _COMMENT = re.compile(r"(#|%|//).*")
@@ -35,7 +35,7 @@ def read_alist(path: Path, transposed: bool | None) -> np.ndarray:
 
 def _numbers(data: bytes) -> np.ndarray:
     """Return the file's whole numbers. Where its lines break does not matter, since the weights delimit the lists."""
-    if (text := text_of_numbers(data)) is None:
+    if not (text := as_text(data)) and data:
         raise ValueError("it is not text")
     lines = []
     for number, line in enumerate(text.splitlines(), 1):

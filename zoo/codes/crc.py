@@ -82,6 +82,11 @@ class Crc(Check):
         """Return the text that names it in a command."""
         return hex(self.polynomial)
 
+    @property
+    def label(self) -> str:
+        """Its name in 3GPP's standards, if it has one."""
+        return next((f"CRC{name}" for name, crc in _NAMED.items() if crc == self), f"CRC {self.to_spec()}")
+
 
 @dataclass(frozen=True)
 class MaskedCrc(Crc):

@@ -84,11 +84,11 @@ class LearnedCode(Code):
         return copies[device]
 
     def _load(self) -> "LearnedCode":
-        from zoo.store.loading import load_spec
+        from zoo.store.loading import load
 
         if self.model is None:
             raise ValueError("this code came from an unsaved model, so it cannot be rebuilt; use model.code")
-        code = getattr(load_spec(self.model), "code", None)
+        code = getattr(load(self.model), "code", None)
         if not isinstance(code, LearnedCode):
             raise ValueError(f"{self.model} is not an autoencoder, so it has no code of its own")
         return code

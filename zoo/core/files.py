@@ -2,10 +2,13 @@
 
 import json
 import os
+import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from uuid import uuid4
 
 MAX_NESTING = 64
@@ -16,17 +19,54 @@ class NestingError(ValueError):
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Replace ``path`` in one step, so that an interrupted write leaves the old file whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    """Replace ``path`` in one step, and keep its permissions. An interrupted write leaves the old file whole."""
     scratch = path.with_name(f".{path.name}.{uuid4().hex}.tmp")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with scratch.open("wb") as file:
+            if path.is_file():
+                shutil.copymode(path, scratch)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_output(path: Path, content: bytes) -> None:
+    """Write to a path that a user has named: through any symbolic link, and straight into a pipe or a device."""
+    if is_stream(path):
+        path.write_bytes(content)
+    else:
+        write_atomically(path.resolve() if path.is_symlink() else path, content)
+
+
+def is_stream(path: Path) -> bool:
+    """Say whether a path is a named pipe or a device, which cannot be replaced."""
+    return path.is_fifo() or path.is_char_device()
+
+
+@contextmanager
+def exit_on_termination() -> Iterator[None]:
+    """Have SIGTERM and SIGHUP unwind the stack as Ctrl-C does, unless the program handles or ignores them itself."""
+
+    def leave(number: int, frame: Any) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if in_main and hasattr(signal, name)]
+    taken = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager

@@ -50,6 +50,11 @@ def format_spec(name: str, options: Mapping[str, Any]) -> str:
     return f"{name}:{','.join(items)}" if options else name
 
 
+def with_option(spec: str, option: str) -> str:
+    """Add ``name=value`` to a specification."""
+    return f"{spec}{',' if _WITH_OPTIONS.fullmatch(spec) else ':'}{option}"
+
+
 def _parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"

@@ -2,15 +2,14 @@
 
 from charset_normalizer import from_bytes
 
-# Only the digits and signs matter, so Latin-1 stands for every legacy encoding. Rows of numbers look like noise to a
+# Only digits, signs and keys matter, so Latin-1 stands for every legacy encoding. Rows of numbers look like noise to a
 # detector that expects prose, hence its high threshold.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 
 
-def text_of_numbers(data: bytes) -> str | None:
-    """Decode a file of numbers, in whichever encoding it was saved. Return None if none fits."""
-    decoded = from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
-    return None if decoded is None else str(decoded)
+def as_text(data: bytes) -> str:
+    """Decode a text file, in whichever encoding it was saved."""
+    return str(from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best() or "")
 
 
 def printable(text: object) -> str:

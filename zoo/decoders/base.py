@@ -2,9 +2,9 @@
 
 import copy
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -16,6 +16,8 @@ from zoo.codes.crc import Check
 from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
 from zoo.core.value import given_names, named_arguments
 from zoo.decoders.exporting import OnnxExport, TableExport
+
+_Family = TypeVar("_Family", bound=Code)
 
 
 class Decoder(nn.Module):
@@ -192,6 +194,22 @@ class Decoder(nn.Module):
     def describe_export(self) -> OnnxExport | TableExport | None:
         """Describe what ``zoo export`` is to write, if the model has an export."""
         return None
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Follow ``.to()`` to any device, but to no other type than float32, in which a decoder gets its LLRs."""
+
+        def moved(tensor: Tensor) -> Tensor:
+            converted = fn(tensor)
+            return converted if converted.dtype in (tensor.dtype, torch.float32) else tensor.to(converted.device)
+
+        return super()._apply(moved, recurse)
+
+    def _code_argument(self, given: Code | str, family: type[_Family]) -> _Family:
+        """Check the ``code`` that a network is built for, and record it as text."""
+        if not isinstance(code := Code.of(given), family):
+            raise ValueError(f"the code of a {type(self).__name__} must be a {family.__name__}, got {code}")
+        self._arguments["code"] = code.to_spec()
+        return code
 
     def _beside_weights(self, values: Tensor) -> Tensor:
         """Move the input to the device of the weights, if there are any."""

@@ -1,5 +1,8 @@
 """Ordered-statistics decoding (OSD)."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -14,6 +17,8 @@ from zoo.decoders.base import Decoder
 
 MOST_PATTERNS, MOST_WORDS = 1 << 32, 1024
 
+_LEAST_ORDER, _USUAL_PATTERNS = 2, 1 << 17
+
 
 class Osd(Decoder):
     """Ordered-statistics decoding of any linear code (Fossorier and Lin, IEEE Trans. Inf. Theory, 1995).
@@ -25,7 +30,8 @@ class Osd(Decoder):
     Given a check, it first tests the word with no flip, and searches only where that fails.
 
     Args:
-        order: The most flips. The work grows as k to this power.
+        order: The most flips. The work grows as k to this power. By default it follows the code: a quarter of the
+            distance that a good code of its size has, as far as 131,072 words a block allow, and at least 2.
         words: How many of the search's likeliest codewords are tested against a check. The first that passes is the
             decision, or else the likeliest.
     """
@@ -34,13 +40,17 @@ class Osd(Decoder):
     scale_free = True
     output_scale = "hard"
 
-    def __init__(self, order: int = 2, words: int = 8) -> None:
+    def __init__(self, order: int | None = None, words: int = 8) -> None:
         super().__init__()
-        self.order, self.words = as_int(order, "order", 0, 32), as_int(words, "words", 1, MOST_WORDS)
+        self.order = None if order is None else as_int(order, "order", 0, 32)
+        self.words = as_int(words, "words", 1, MOST_WORDS)
 
     def check_code(self, code: Code) -> None:
-        if (patterns := self._search(code).patterns(code.k - code.fillers)) > MOST_PATTERNS:
-            raise ValueError(f"order={self.order} would try {patterns:.0e} words for each block of {code}; lower it")
+        search = self._search(code)
+        if (patterns := search.patterns(code.k - code.fillers)) > MOST_PATTERNS:
+            raise ValueError(
+                f"order={len(search.spans)} would try {patterns:.0e} words for each block of {code}; lower it"
+            )
         _ = code.generator_array  # It raises for a code that is not linear.
 
     def features(self, code: Code) -> frozenset[str]:
@@ -70,13 +80,30 @@ class Osd(Decoder):
         return Decoded.single_pass((2 * bits.float() - 1) * informed(llr, request))
 
     def _search(self, code: Code, keep: int = 1) -> OsdSearch:
-        return OsdSearch((code.k,) * self.order, keep)
+        order = default_order(code.k - code.fillers, code.n) if self.order is None else self.order
+        return OsdSearch((code.k,) * order, keep)
 
     def bytes_per_block(self, code: Code) -> int:
         return (48 + 8 * self.words) * (code.n + code.k)
 
     def is_compiled(self, code: Code) -> bool:
         return True
+
+
+@lru_cache(maxsize=256)
+def default_order(k: int, n: int) -> int:
+    """Return the order for an (n, k) code, whose distance is taken to be the Gilbert-Varshamov bound.
+
+    Example:
+        >>> default_order(45, 63), default_order(64, 128), default_order(40, 132)
+        (2, 3, 4)
+    """
+    order = _LEAST_ORDER
+    while order < k and OsdSearch((k,) * (order + 1)).patterns(k) <= _USUAL_PATTERNS:
+        if sum(math.comb(n, weight) for weight in range(4 * order + 1)).bit_length() > n - k:
+            break
+        order += 1
+    return order
 
 
 def is_trusted(messages: Tensor, check: Check) -> Tensor:

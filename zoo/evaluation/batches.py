@@ -23,7 +23,7 @@ from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import device_timer
 from zoo.evaluation.labelling import DecoderUnderTest
 from zoo.evaluation.ml_bound import likelier_than_sent
-from zoo.evaluation.result import CrcFor, Result
+from zoo.evaluation.result import Entry, Result
 from zoo.evaluation.source import Source, batch_blocks
 
 _COMPILED_BATCHES, _COMPILED_BITS, _COMPILED_LLRS = 8, 1 << 20, 1 << 24
@@ -55,14 +55,14 @@ def counted_batches(
     return _on_devices(replicas, run, ebn0_db, blocks)
 
 
-def gets_crc(decoder: Decoder, code: Code, crc_for: CrcFor) -> bool:
+def gets_crc(decoder: Decoder, entry: Entry, code: Code) -> bool:
     """Say whether a decoder is given the CRC that the messages end with."""
-    return getattr(decoder, "stop", None) == "crc" or (crc_for == "all" and "crc" in decoder.features(code))
+    return getattr(decoder, "stop", None) == "crc" or (entry.with_crc and "crc" in decoder.features(code))
 
 
-def simulated_call(decoder: Decoder, code: Code, crc: Crc | None, crc_for: CrcFor) -> Callable[..., Decoded]:
-    """Return ``decode(llr, bits)``, which passes on the CRC and the true bits to a decoder that is to have them."""
-    check, is_genie = crc if gets_crc(decoder, code, crc_for) else None, getattr(decoder, "stop", None) == "genie"
+def simulated_call(decoder: Decoder, code: Code, check: Crc | None) -> Callable[..., Decoded]:
+    """Return ``decode(llr, bits)``, which passes on the check, and the true bits to a decoder that is to have them."""
+    is_genie = getattr(decoder, "stop", None) == "genie"
     return lambda llr, bits: decoder.decode(llr, code, crc=check, sent=bits if is_genie else None)
 
 
@@ -180,7 +180,7 @@ def _decode_and_count(
     kept, seconds = list[Tensor](), []
     for decoder, entry in decoders.values():
         bits, llr = (values[skipped : skipped + len(blocks)] for values in drawn[entry.offset_db])
-        decode = simulated_call(decoder, code, run.crc, run.crc_for)
+        decode = simulated_call(decoder, code, run.crc if gets_crc(decoder, entry, code) else None)
         with timer() as elapsed:
             decoded = decode(llr, bits)
         seconds.append(elapsed)

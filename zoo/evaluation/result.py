@@ -3,21 +3,24 @@
 import shlex
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+from tabulate import tabulate
 
 from zoo.channels import Awgn, Channel
 from zoo.codes import Code, Crc
-from zoo.codes.crc import MaskedCrc
+from zoo.codes.crc import as_crc
 from zoo.core.devices import KINDS
-from zoo.core.files import check_version, read_json, reporting_damage, write_json
+from zoo.core.files import check_version, json_bytes, read_json, reporting_damage, write_output
 from zoo.core.inputs import as_choice, as_flag, as_float, as_int
+from zoo.core.text import printable
 from zoo.evaluation.counts import Counts
+from zoo.evaluation.migrations import migrated
 from zoo.evaluation.required import RequiredEbn0, required_ebn0
 
-CrcFor: TypeAlias = Literal["all", "stop"]
 Metric: TypeAlias = Literal["ber", "bler"]
 
-_FORMAT, _VERSION = "fec-zoo result", 4
+_FORMAT, _VERSION = "fec-zoo result", 5
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Entry:
     Attributes:
         spec: How to name it to ``zoo eval``.
         offset_db: What was added to each point's Eb/N0 for this decoder alone.
+        with_crc: False if it was not to be given the messages' CRC.
     """
 
     architecture: str
@@ -34,6 +38,7 @@ class Entry:
     weights_sha256: str | None
     offset_db: float
     spec: str = field(compare=False)
+    with_crc: bool = True
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class FirstBatch(NamedTuple):
     margins: dict[str, list[float]]
 
 
-@dataclass
+@dataclass(repr=False)
 class Result:
     """Error counts of several decoders on the same noise.
 
@@ -65,7 +70,6 @@ class Result:
         decoders: Each label's decoder.
         points: ``points[ebn0_db][label]`` is a ``Counts``.
         crc: The CRC that every message ended with, if any.
-        crc_for: Which decoders were given it: all that can use one, or only those with ``stop="crc"``.
         ml_bound: Whether the counts have ``ml_errors``.
         device: The kind of device that drew the noise.
         device_name: Its model, on which a GPU's noise depends too.
@@ -78,20 +82,25 @@ class Result:
     limits: Limits
     points: dict[float, dict[str, Counts]] = field(default_factory=dict)
     crc: Crc | None = None
-    crc_for: CrcFor = "all"
     ml_bound: bool = False
     device: str = "cpu"
     device_name: str = "cpu"
     first_batch: FirstBatch | None = field(default=None, init=False, repr=False, compare=False)
 
+    def __repr__(self) -> str:
+        rows = [
+            [level, printable(label), counts.blocks, counts.block_errors, counts.ber, counts.bler]
+            for label in self.decoders
+            for level, counts in self.curve(label).items()
+        ]
+        columns, formats = ["Eb/N0 (dB)", "Decoder", "Blocks", "Block errors", "BER", "BLER"], ["g"] * 4 + [".2e"] * 2
+        table = tabulate(rows, columns, floatfmt=formats, disable_numparse=[1] if rows else False)
+        return f"Result of {self.code!r:.200} on {self.channel!r:.200}, seed {self.seed}\n{table}"
+
     @property
     def stops_early(self) -> bool:
         """Whether any decoder has a stopping rule, or may have stopped on the CRC."""
-        return self._all_get_crc or any(entry.config.get("stop") for entry in self.decoders.values())
-
-    @property
-    def _all_get_crc(self) -> bool:
-        return self.crc is not None and self.crc_for == "all"
+        return any(entry.config.get("stop") or (self.crc and entry.with_crc) for entry in self.decoders.values())
 
     def curve(self, label: str) -> dict[float, Counts]:
         """Return one decoder's counts in ascending order of the Eb/N0 that it really saw."""
@@ -101,27 +110,33 @@ class Result:
         return {round(ebn0_db + offset, 6): self.points[ebn0_db][label] for ebn0_db in sorted(self.points)}
 
     def required_ebn0_db(self, label: str, *, ber: float | None = None, bler: float | None = None) -> float | None:
-        """Return the Eb/N0 at which a rate last falls through the target, interpolating its logarithm.
-
-        It is None unless two neighbouring points, both with errors, lie on either side.
-        """
+        """Return the level of ``required_ebn0_interval`` alone."""
         found = self.required_ebn0_interval(label, ber=ber, bler=bler)
         return None if found is None else found.ebn0_db
 
     def required_ebn0_interval(
         self, label: str, *, ber: float | None = None, bler: float | None = None
     ) -> RequiredEbn0 | None:
-        """Return ``required_ebn0_db`` with its 95% interval, and whether it rests on too few errors."""
+        """Return the Eb/N0 at which a rate last falls through the target, with its 95% interval and its errors.
+
+        The rate's logarithm is interpolated. It is None unless two neighbouring points, both with errors, lie on either
+        side.
+        """
         return required_ebn0(self.curve(label), ber, bler)
 
     def command(self) -> str:
         """Return the ``zoo eval`` command that gives these counts."""
         words = ["zoo", "eval", *(entry.spec for entry in self.decoders.values()), "--code", self.code.to_spec()]
+        if any(label != entry.spec for label, entry in self.decoders.items()):
+            words += [f"--label={label}" for label in self.decoders]
         if self.channel != Awgn():
             words += ["--channel", self.channel.to_spec()]
         if self.crc is not None:
-            words += ["--crc", self.crc.to_spec()] + ["--crc-for", "stop"] * (self.crc_for == "stop")
-        words += ["--ml-bound"] * self.ml_bound + ["--device", self.device] * (self.device != "cpu")
+            words += ["--crc", self.crc.to_spec()]
+        if self.ml_bound:
+            words.append("--ml-bound")
+        if self.device != "cpu":
+            words += ["--device", self.device]
         words.append(f"--ebn0-db={','.join(f'{ebn0_db:g}' for ebn0_db in sorted(self.points))}")
         for name, value in {"seed": self.seed, **asdict(self.limits)}.items():
             words += [f"--{name.replace('_', '-')}", str(value)]
@@ -135,16 +150,14 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the result file. The rates and intervals in it are derived from the counts."""
-        mask = {"crc_mask": self.crc.mask} if isinstance(self.crc, MaskedCrc) else {}
-        version = 4 if self.device != "cpu" else 3 if self.ml_bound or mask else 2 if self._all_get_crc else 1
         return {
-            # In version 1 only a decoder with stop="crc" is given the CRC. Whatever it can hold is written in it.
-            "format_version": version,
-            **({"crc_for": self.crc_for, "ml_bound": self.ml_bound, **mask} if version > 2 else {}),
-            **({"device": self.device, "device_name": self.device_name} if version > 3 else {}),
+            "format_version": _VERSION,
             "code": self.code.to_dict(),
             "channel": self.channel.to_dict(),
-            "crc": self.crc and self.crc.polynomial,
+            "crc": self.crc and self.crc.to_spec(),
+            "ml_bound": self.ml_bound,
+            "device": self.device,
+            "device_name": self.device_name,
             "seed": self.seed,
             "limits": asdict(self.limits),
             "decoders": {label: asdict(entry) for label, entry in self.decoders.items()},
@@ -157,22 +170,17 @@ class Result:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        """Undo ``to_dict``."""
-        version = content.get("format_version", 1)
-        check_version(version, _VERSION, "the result")
+        """Undo ``to_dict``, of this or any earlier version."""
+        check_version(content.get("format_version", 1), _VERSION, "the result")
+        content = migrated(content)
         decoders = {label: Entry(**entry) for label, entry in content["decoders"].items()}
         code, channel = Code.from_dict(content["code"]), Channel.from_dict(content["channel"])
         result = cls(code, channel, as_int(content["seed"], "seed", 0), decoders, Limits(**content["limits"]))
-        if content.get("crc"):
-            result.crc, result.crc_for = Crc(content["crc"]), "stop" if version == 1 else "all"
-        if version > 2:
-            result.crc_for = as_choice(content["crc_for"], "crc_for", get_args(CrcFor))
-            result.ml_bound = as_flag(content["ml_bound"], "ml_bound")
-            if "crc_mask" in content:
-                result.crc = MaskedCrc(content["crc"], content["crc_mask"])
-        if version > 3:
-            result.device = as_choice(content["device"], "device", KINDS)
-            result.device_name = str(content["device_name"])
+        result.crc, result.ml_bound = (
+            content["crc"] and as_crc(content["crc"]),
+            as_flag(content["ml_bound"], "ml_bound"),
+        )
+        result.device, result.device_name = as_choice(content["device"], "device", KINDS), str(content["device_name"])
         for point in content["points"]:
             level = as_float(point["ebn0_db"], "ebn0_db")
             result.points.setdefault(level, {})[point["decoder"]] = _read_counts(point["counts"], result.ml_bound)
@@ -192,7 +200,7 @@ class Result:
         if (first := self.first_batch) is not None:
             counts = {label: _stored(each) for label, each in first.counts.items()}
             content["first_batch"] = first._asdict() | {"counts": counts}
-        write_json(Path(path), _FORMAT, content["format_version"], content)
+        write_output(Path(path), json_bytes(_FORMAT, _VERSION, content))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -1,17 +1,15 @@
 """A simulation's result file: continuing an earlier one, and keeping it up to date."""
 
 import math
-import signal
 import statistics
-import threading
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from zoo.core.files import sole_writer
+from zoo.core.files import exit_on_termination, sole_writer
 from zoo.evaluation.batches import Replicas, counted_batches, gets_crc
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.labelling import DecoderUnderTest, changed_settings
@@ -24,6 +22,16 @@ _LONGEST_REPLAY_SECONDS = 60.0
 _LOGIT_TOLERANCE, _COUNT_TOLERANCE = 1e-3, 0.04
 
 
+class UnsavedResultError(OSError):
+    """A result file could not be written.
+
+    Attributes:
+        result: All that was counted.
+    """
+
+    result: Result
+
+
 @contextmanager
 def kept_in_file(
     result: Result, replicas: Replicas, path: Path, progress: bool = False
@@ -31,9 +39,18 @@ def kept_in_file(
     """Give ``result`` the points that the file holds already, and yield a function to call after each batch.
 
     Decoders after the file's own first decode its blocks. The file is written after that, so that a bad path fails
-    early, every few seconds, and at the end, however that comes.
+    early, every few seconds, and at the end, however that comes. A disk that fills up meanwhile does not end the run.
     """
-    with sole_writer(path), _exit_on_termination():
+
+    def save() -> None:
+        try:
+            result.save(path)
+        except OSError as error:
+            unsaved = UnsavedResultError(error.errno, error.strerror, str(path))
+            unsaved.result = result
+            raise unsaved from None
+
+    with sole_writer(path), exit_on_termination():
         if path.exists():
             earlier = Result.load(path)
             _check_settings(earlier, result, next(iter(replicas.values())), path)
@@ -41,38 +58,20 @@ def kept_in_file(
             _check_replay(result, _only(replicas, earlier.decoders), path)
             if added := [label for label in result.decoders if label not in earlier.decoders]:
                 _catch_up(result, replicas, added, progress)
-        result.save(path)
+        save()
         saved_at = time.monotonic()
 
         def save_if_due() -> None:
             nonlocal saved_at
             if time.monotonic() - saved_at > _SAVE_EVERY_SECONDS:
-                result.save(path)
+                with suppress(UnsavedResultError):
+                    save()
                 saved_at = time.monotonic()
 
         try:
             yield save_if_due
         finally:
-            result.save(path)
-
-
-@contextmanager
-def _exit_on_termination() -> Iterator[None]:
-    """Have SIGTERM and SIGHUP unwind the stack as Ctrl-C does, unless the program handles or ignores them itself."""
-
-    def leave(number: int, frame: Any) -> NoReturn:
-        raise SystemExit(128 + number)
-
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if in_main and hasattr(signal, name)]
-    taken = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, leave)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
+            save()
 
 
 def _check_settings(earlier: Result, wanted: Result, decoders: dict[str, DecoderUnderTest], path: Path) -> None:
@@ -95,11 +94,11 @@ def _check_settings(earlier: Result, wanted: Result, decoders: dict[str, Decoder
         if held != asked:
             raise ValueError(f"{path} was made with {what} {held}, not {asked}; choose another file")
     for label in earlier.decoders:
-        held, asked = (gets_crc(decoders[label].decoder, run.code, run.crc_for) for run in (earlier, wanted))
+        held, asked = (gets_crc(decoders[label].decoder, run.decoders[label], run.code) for run in (earlier, wanted))
         if wanted.crc is not None and held != asked:
             raise ValueError(
-                f"in {path}, {label} {'was' if held else 'was not'} given the CRC; to continue it, add "
-                f"--crc-for {earlier.crc_for} (in Python, crc_for={earlier.crc_for!r}), or choose another file"
+                f"in {path}, {label} {'was' if held else 'was not'} given the CRC; to continue it, name that decoder "
+                f"{earlier.decoders[label].spec} under the same label, or choose another file"
             )
 
 
@@ -117,7 +116,7 @@ def _check_replay(result: Result, replicas: Replicas, path: Path) -> None:
         stored = FirstBatch(quickest, result.points[quickest], {})
     again = _replay(result, replicas, stored)
     for label in again.counts:
-        # A decoder or channel with randomness of its own does not agree with itself either, and cannot be checked.
+        # A decoder with randomness of its own does not agree with itself either, and cannot be checked.
         if not _agree(stored, again, label) and _agree(again, _replay(result, replicas, stored), label):
             raise ValueError(
                 f"{label} no longer gives the results in {path}: it, the code or the channel has changed since; "

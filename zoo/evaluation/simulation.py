@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import torch
 
@@ -20,8 +20,9 @@ from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import as_devices
 from zoo.evaluation.labelling import Decoders, DecoderUnderTest, labelled_decoders
 from zoo.evaluation.progress import point_progress
-from zoo.evaluation.result import CrcFor, FirstBatch, Limits, Result
+from zoo.evaluation.result import FirstBatch, Limits, Result
 from zoo.evaluation.result_file import kept_in_file
+from zoo.evaluation.source import check_repeatable
 
 MAX_POINTS = 10_000
 
@@ -34,7 +35,6 @@ def evaluate(
     channel: Channel | str = "Awgn",
     *,
     crc: Crc | str | None = None,
-    crc_for: CrcFor = "all",
     seed: int = 0,
     min_errors: int = 100,
     max_blocks: int = 100_000,
@@ -55,8 +55,8 @@ def evaluate(
         code: A code, or text such as ``LteTurbo:k=120,rate=1/2``.
         ebn0_db: The points.
         channel: A channel, or text in the same form.
-        crc: End every message with this CRC. Its bits count as message bits.
-        crc_for: Which decoders are given it: ``"all"`` that can use one, or only those with ``stop="crc"``.
+        crc: End every message with this CRC. Its bits count as message bits. Each decoder that can use it is given it,
+            unless its text has the option ``crc=false``.
         seed: The seed of messages and noise.
         min_errors: A point ends with the batch in which the block errors reach this count.
         max_blocks: Or it ends at this many blocks.
@@ -89,13 +89,13 @@ def evaluate(
     result.ml_bound = as_flag(ml_bound, "ml_bound")
     if result.ml_bound and not code.binary:
         raise ValueError(f"the ML bound needs the LLRs of coded bits, and {code} sends real symbols")
-    crc_for = as_choice(crc_for, "crc_for", get_args(CrcFor))
     if crc is not None:
-        result.crc, result.crc_for = as_crc(crc), crc_for
+        result.crc = as_crc(crc)
         if result.crc.width >= code.k - code.fillers:
             raise ValueError(f"a CRC of {result.crc.width} bits leaves no room for a message in {code}")
     devices = as_devices(device)
     result.device, result.device_name = devices[0].type, device_name(devices[0])
+    check_repeatable(code, channel, levels[0], devices[0])
     replicas = {each: {label: _replica(x, each) for label, x in tested.items()} for each in devices}
     path = None if out is None else Path(out).expanduser()
     file: Any = nullcontext(lambda: None) if path is None else kept_in_file(result, replicas, path, progress)

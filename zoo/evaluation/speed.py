@@ -52,7 +52,7 @@ def measure_speed(
     else:
         blocks = max(1, device_chunk_bytes(device) // (decoder.bytes_per_block(code) + 16 * code.n))
     bits, llr = Source(code, Awgn(), 0, crc, device).draw(ebn0_db, range(-(-blocks // size)))
-    decode = simulated_call(decoder, code, crc, "all")
+    decode = simulated_call(decoder, code, crc if "crc" in decoder.features(code) else None)
 
     def timed(count: int) -> float:
         some, sent = llr[:count], bits[:count]

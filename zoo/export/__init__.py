@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from zoo.core.files import write_atomically
+from zoo.core.files import write_output
 from zoo.core.inputs import as_int
 from zoo.decoders.exporting import TableExport
 from zoo.evaluation import Result
@@ -14,7 +14,7 @@ from zoo.evaluation.simulation import evaluate
 from zoo.export.fixed_point import write_table
 from zoo.export.graphs import write_graphs
 from zoo.store.folder import weights_sha256
-from zoo.store.loading import load_spec
+from zoo.store.loading import load
 
 _TOLERATED_RATIO = 1.05
 
@@ -28,7 +28,7 @@ class Exported(NamedTuple):
 
 def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     """Export a model, and keep the files unless their BER is surely more than 5% above its own."""
-    model, blocks = load_spec(spec), as_int(blocks, "--blocks", 1)
+    model, blocks = load(spec), as_int(blocks, "--blocks", 1)
     traced = deepcopy(model)
     if (description := traced.describe_export()) is None:
         raise ValueError(f"{spec} has no export; the CNEs, the autoencoders, TinyTurbo and the polar neuron have")
@@ -52,7 +52,7 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
             return Exported(checks, [])
         files = sorted(scratch.iterdir())
         for file in files:
-            write_atomically(folder / file.name, file.read_bytes())
+            write_output(folder / file.name, file.read_bytes())
     return Exported(checks, [folder / file.name for file in files])
 
 

@@ -9,11 +9,15 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import softplus
 
 from zoo.core.inputs import CERTAIN
 
 _SURE = 40.0
 _LEAST_SHARE = 0.25
+_LEAST_AMPLITUDE, _MOST_AMPLITUDE = 0.8, 5.0
+"""Es/N0 from -5 to 11 dB."""
+
 _DEEP_FADE_RATIO = 2.2
 """Of the magnitudes' arithmetic mean to their geometric mean. It is about 1.4 on AWGN, and 2 on Rayleigh fading."""
 
@@ -49,6 +53,51 @@ def contradicted_weight(llr: Tensor, word: Tensor) -> Tensor:
     At any scale of the LLRs, the word with the least is the likeliest.
     """
     return (llr * (1 - 2 * word)).relu().sum(-1)
+
+
+def agreement(llr: Tensor, word: Tensor) -> Tensor:
+    """Return the ``[...]`` correlations of LLRs with words, in standard deviations of what chance gives."""
+    signed = _in_unit_of_largest(llr) * (2 * word - 1)
+    return signed.sum(-1) / signed.norm(dim=-1).clamp(min=1e-30)
+
+
+def information_for(llr: Tensor, word: Tensor) -> Tensor:
+    """Return the ``[...]`` bits of information that LLRs at any scale hold for a word, at the scale that gives most.
+
+    This is the generalised mutual information. A random word gets b bits with a chance of about 2^-b at most. So of a
+    code's 2^k words, one that gets well over k is no accident, and no decoder finds one that gets far fewer.
+    """
+    signed = _in_unit_of_largest(llr) * (2 * word - 1)
+    at_each_scale = [(1 - softplus(signed * -(2.0**octave)) / math.log(2)).sum(-1) for octave in range(-2, 24)]
+    return torch.stack(at_each_scale).amax(0)
+
+
+def log_likelihood_ratio(llr: Tensor, word: Tensor, other: Tensor) -> Tensor:
+    """Return the ``[...]`` log-odds of one word against another, for LLRs at any scale.
+
+    The true scale follows from how the LLRs scatter about the first word: their variance is twice their mean.
+    """
+    values = _in_unit_of_largest(llr)
+    signed, count = values * (2 * word - 1), (values != 0).sum(-1).clamp(min=1)
+    mean = signed.sum(-1) / count
+    variance = (signed.square().sum(-1) / count - mean.square()).clamp(min=1e-12)
+    return 2 * mean / variance * (contradicted_weight(values, other) - contradicted_weight(values, word))
+
+
+def reliability_factor(llr: Tensor) -> Tensor:
+    """Return the ``[..., 1]`` factors that make LLRs about true, judged by their shape alone and with no code.
+
+    The less the magnitudes scatter, the higher the SNR. Far below 0 dB, and under fading or QAM, the shape says
+    little, and all such blocks get the same mean magnitude.
+    """
+    magnitude = _in_unit_of_largest(llr).abs()
+    count, total = (magnitude > 0).sum(-1, keepdim=True), magnitude.sum(-1, keepdim=True).clamp(min=1e-30)
+    flatness = total.square() / (count * magnitude.square().sum(-1, keepdim=True)).clamp(min=1e-30)
+    # BPSK with amplitude a in noise of unit variance: the mean magnitude of its samples, whose LLRs are 2a times them.
+    amplitude = torch.linspace(_LEAST_AMPLITUDE, _MOST_AMPLITUDE, 200, device=llr.device)
+    mean = amplitude * (amplitude / 2**0.5).erf() + (2 / math.pi) ** 0.5 * (-amplitude.square() / 2).exp()
+    nearest = (mean.square() / (1 + amplitude.square()) - flatness).abs().argmin(-1, keepdim=True)
+    return (2 * amplitude * mean)[nearest] * count / total / _largest_finite(llr)
 
 
 def doubt_allowed(llr: Tensor, bits: Tensor | float) -> Tensor:
@@ -113,6 +162,16 @@ def spread_factor(magnitude: Tensor, apart: int = 1) -> Tensor:
 def root(magnitude: Tensor) -> Tensor:
     """Return the square root, with a gradient of 0 at 0."""
     return magnitude.clamp(min=1e-30).sqrt() * magnitude.detach().sign()
+
+
+def _largest_finite(llr: Tensor) -> Tensor:
+    largest = llr.abs().masked_fill(llr.abs() >= CERTAIN, 0).amax(-1, keepdim=True)
+    return torch.where(largest > 0, largest, 1)
+
+
+def _in_unit_of_largest(llr: Tensor) -> Tensor:
+    """Return float32 values within ±1, where a certain LLR counts as the largest finite one."""
+    return (llr / _largest_finite(llr)).clamp(-1, 1).float()
 
 
 def _doubt(magnitude: Tensor) -> Tensor:

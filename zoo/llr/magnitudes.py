@@ -18,6 +18,7 @@ _PART, _ERASED, _LOWEST_LEVEL = 1 / 8, 1 / 64, 1 / 6
 def range_exponent(llr: Tensor) -> Tensor | None:
     """Return ``[blocks, 1]`` powers of two, on the CPU, that bring extreme blocks into float32's range, or None."""
     magnitude = llr.detach().abs().nan_to_num(posinf=0.0)
+    magnitude = magnitude.masked_fill(magnitude == CERTAIN, 0)  # An earlier check has put that for infinity.
     largest = magnitude.amax(1, keepdim=True)
     extreme = (largest > SAFE_RANGE) | ((largest > 0) & (largest < 1 / SAFE_RANGE))
     if not extreme.any():

@@ -45,7 +45,8 @@ def decode_control(llr: ArrayLike, size: int, mask: int = 0, *, decoder: Decoder
             needs a ``Cascade`` with a ``false_pass`` that allows them.
     """
     values, crc, cascade = as_llr(llr, None), MaskedCrc(CRC16.polynomial, mask), Cascade.of(decoder, DEFAULT_DECODER)
-    found = decode_code_blocks(cascade, values, _code(size, values.shape[-1]), crc, 2.0**-crc.width)
+    code = _code(size, values.shape[-1])
+    found = decode_code_blocks(cascade.stages(code, crc, 2.0**-crc.width), values, code, crc)
     return ControlResult.of(found.passed, found.bits[..., : -crc.width], found.place, cascade)
 
 

@@ -6,13 +6,9 @@ from zoo.codes import CRC24A, LteHarq
 from zoo.core.inputs import ArrayLike, as_llr
 from zoo.lte.segmentation import segment
 from zoo.receivers.cascade import Cascade, Decoders
-from zoo.receivers.transport import Harq, TransportResult, with_transmission
+from zoo.receivers.transport import Harq, TransportResult, decode_transport_block, with_transmission
 
 DEFAULT_DECODER = "log-map:normalize=true"
-
-
-class LteResult(TransportResult):
-    """What ``decode`` found: ``ok``, ``payload``, ``block_ok``, ``iterations``, ``harq`` and ``decoder``."""
 
 
 @torch.no_grad()
@@ -26,7 +22,7 @@ def decode(
     harq: Harq | None = None,
     n_cb: int | None = None,
     layers: int = 1,
-) -> LteResult:
+) -> TransportResult:
     """Decode a transport block. Each code block stops iterating when its CRC passes.
 
     Args:
@@ -36,10 +32,10 @@ def decode(
         rv: The redundancy version.
         decoder: By default ``log-map`` with ``normalize=True``, which takes LLRs at any scale. A list is tried
             in turn on the code blocks that fail.
-        harq: The ``harq`` of the previous result. All transmissions must be on one scale.
+        harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         n_cb: The length of each code block's circular buffer, if it is limited.
         layers: The standard's N_L: the layers that the block is mapped to, or 2 for transmit diversity.
     """
     values, blocks = as_llr(llr, None), segment(tbs)
     harq = with_transmission(harq, int(tbs), blocks.codes(values.shape[-1], qm, rv, n_cb, layers), values)
-    return LteResult._decode(Cascade.of(decoder, DEFAULT_DECODER), harq, LteHarq, CRC24A)
+    return decode_transport_block(Cascade.of(decoder, DEFAULT_DECODER), harq, LteHarq, CRC24A)

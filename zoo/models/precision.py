@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, Literal, TypeAlias, get_args
 
 import torch
+from torch import Tensor, nn
 
 from zoo.core.inputs import as_choice
 
@@ -42,12 +43,36 @@ def without_tf32(device: torch.device) -> Iterator[None]:
     if device.type != "cuda":
         yield
         return
+    # Torch 2.9 brought a setting for each kind of layer, and refuses to read the older one once that has been used.
+    cudnn: Any = torch.backends.cudnn
+    has_own = hasattr(getattr(cudnn, "rnn", None), "fp32_precision")
+    owner, name, exact = (cudnn.rnn, "fp32_precision", "ieee") if has_own else (cudnn, "allow_tf32", False)
     with _cudnn_setting:  # It holds for the whole process, in which each GPU may have a thread.
-        allowed, torch.backends.cudnn.allow_tf32 = torch.backends.cudnn.allow_tf32, False
+        if (earlier := getattr(owner, name)) == exact:
+            yield
+            return
+        setattr(owner, name, exact)
         try:
             yield
         finally:
-            torch.backends.cudnn.allow_tf32 = allowed
+            setattr(owner, name, earlier)
+
+
+@contextmanager
+def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
+    """Run a recurrent network in training mode if a gradient is to pass through it. cuDNN has none in eval mode.
+
+    Without dropout, the two modes give the same values.
+    """
+    is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
+    if network.training or not is_recorded or getattr(network, "dropout", False):
+        yield
+        return
+    network.training = True
+    try:
+        yield
+    finally:
+        network.training = False
 
 
 @cache

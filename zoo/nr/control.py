@@ -56,7 +56,8 @@ class _Format:
     def decode(self, llr: Tensor, decoder: Decoders | None) -> ControlResult:
         code, cascade = self.code(), Cascade.of(decoder, DEFAULT_DECODER)
         parts = llr[..., : self.segments * code.n].unflatten(-1, (self.segments, code.n))
-        found = decode_code_blocks(cascade, parts, code, self.crc, max(FALSE_PASS, _ASSUMED_PATHS / 2**self.crc.width))
+        stages = cascade.stages(code, self.crc, max(FALSE_PASS, _ASSUMED_PATHS / 2**self.crc.width))
+        found = decode_code_blocks(stages, parts, code, self.crc)
         before, payload, after = (
             found.bits[..., : -self.crc.width].flatten(-2).split([self.padding[0], self.size, self.padding[1]], -1)
         )

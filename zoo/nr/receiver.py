@@ -6,13 +6,9 @@ from zoo.codes import NrHarq, NrLdpc
 from zoo.core.inputs import ArrayLike, as_llr
 from zoo.nr.segmentation import TargetRate, segment
 from zoo.receivers.cascade import Cascade, Decoders
-from zoo.receivers.transport import Harq, TransportResult, with_transmission
+from zoo.receivers.transport import Harq, TransportResult, decode_transport_block, with_transmission
 
 DEFAULT_DECODER = "sum-product:iterations=20,stop=syndrome,normalize=true"
-
-
-class NrResult(TransportResult):
-    """What ``decode`` found: ``ok``, ``payload``, ``block_ok``, ``iterations``, ``harq`` and ``decoder``."""
 
 
 @torch.no_grad()
@@ -26,7 +22,7 @@ def decode(
     harq: Harq | None = None,
     layers: int = 1,
     tbs_lbrm: int | None = None,
-) -> NrResult:
+) -> TransportResult:
     """Decode a transport block of PDSCH or PUSCH.
 
     Args:
@@ -37,16 +33,16 @@ def decode(
         rv: The redundancy version.
         decoder: By default ``sum-product`` with up to 20 iterations and ``normalize=True``, for LLRs at any scale.
             A list is tried in turn on the code blocks that fail.
-        harq: The ``harq`` of the previous result. All transmissions must be on one scale.
+        harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         layers: The layers that the block is mapped to.
         tbs_lbrm: The standard's TBS_LBRM, if the circular buffer is limited.
     """
     values, blocks = as_llr(llr, None), segment(tbs, rate)
     harq = with_transmission(harq, int(tbs), blocks.codes(values.shape[-1], qm, rv, layers, tbs_lbrm), values)
-    if isinstance(first := harq._codes[0][0], NrLdpc) and first.base_graph != blocks.base_graph:
+    if isinstance(first := harq.codes[0][0], NrLdpc) and first.base_graph != blocks.base_graph:
         raise ValueError(
             f"harq holds a block of base graph {first.base_graph}, and rate={rate} chooses the other; a retransmission "
             "keeps the rate of the first transmission"
         )
     cascade = Cascade.of(decoder, DEFAULT_DECODER)
-    return NrResult._decode(cascade, harq, NrHarq, blocks.transport_crc, check_is_optional=True)
+    return decode_transport_block(cascade, harq, NrHarq, blocks.transport_crc, check_is_optional=True)

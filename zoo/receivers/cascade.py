@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,24 +21,28 @@ from zoo.store.loading import as_decoder
 FALSE_PASS = 1e-6
 """By default, the most often that a frame of pure noise may pass."""
 
-Accept: TypeAlias = Callable[[Tensor, Tensor, int], Tensor]
-"""Says which blocks pass, given their logits, their numbers in the batch and the decoder's place in the cascade."""
 
-
-class Attempts(NamedTuple):
-    """What a cascade made of ``[blocks, n]`` LLRs.
+class Stage(NamedTuple):
+    """One decoder of a cascade, made ready for a code.
 
     Attributes:
-        logits: ``[blocks, k]``, from the decoder that passed each block, or else from the last one.
-        passed: ``[blocks]``.
-        iterations: ``[blocks]``: those of all the decoders that a block went through.
-        place: ``[blocks]``: the place in the cascade of the last of them.
+        check: What it is given to stop on or to choose by, unless it would test more words than are allowed.
+        words: The most that it adds to the words of one block that meet the check.
     """
 
-    logits: Tensor
-    passed: Tensor
-    iterations: Tensor
-    place: Tensor
+    place: int
+    name: str
+    decoder: Decoder
+    check: Check | None
+    words: int
+    device: torch.device | None
+
+    def decode(self, llr: Tensor, code: Code) -> Decoded:
+        """Decode ``[blocks, n]`` LLRs on the cascade's device, and return the result on theirs."""
+        if self.device in (None, llr.device):
+            return self.decoder.decode(llr, code, crc=self.check)
+        result = self.decoder.decode(saturate(widened(llr)).to(self.device), code, crc=self.check)
+        return Decoded(*(field.to(llr.device) for field in result.tensors()))
 
 
 class Cascade:
@@ -50,6 +54,9 @@ class Cascade:
     Each word that is tested against a check of w bits passes by accident with a chance of 2^-w, so the bound allows
     only so many words. A decoder that would test too many runs without the check, and only its decision is tested.
     A lone decoder always gets the check. Both cases are reported in a warning.
+
+    A receiver's LLRs may have any scale, so a decoder that needs true ones gets ``normalize=True``, unless it was given
+    ``normalize=False``.
 
     Args:
         decoders: Decoders, or anything that names one.
@@ -74,9 +81,7 @@ class Cascade:
         self.device = None if device is None else as_device(device)
         if self.device is not None:
             self.decoders = [placed(each, self.device) for each in self.decoders]
-        self.names = [
-            each.loaded_from or type(each).__name__ if isinstance(each, Decoder) else str(each) for each in given
-        ]
+        self.names = [_name(each) for each in given]
         self.false_pass = None if false_pass is None else as_float(false_pass, "false_pass", positive=True)
 
     @classmethod
@@ -90,68 +95,28 @@ class Cascade:
         for decoder in self.decoders:
             decoder.check_code(code)
 
-    def decode(
-        self,
-        llr: Tensor,
-        code: Code,
-        check: Check,
-        accept: Accept,
-        default_bound: float = FALSE_PASS,
-        *,
-        check_is_optional: bool = False,
-    ) -> Attempts:
-        """Decode ``[blocks, n]`` LLRs.
+    def stages(
+        self, code: Code, check: Check | None, default_bound: float = FALSE_PASS, *, check_is_optional: bool = False
+    ) -> list[Stage]:
+        """Return the decoders in order, each with the check if it takes one and its words fit within the bound.
 
         Args:
-            check: What the decoders that take a check are given.
-            accept: The receiver's verdict, which may ask for more than the check does.
             default_bound: The share of noise blocks that may pass, unless the user has set one.
-            check_is_optional: The code has parity checks of its own to stop on. So a decoder that would test too many
-                words runs without ``check``, alone or not and with no warning, unless it has ``stop="crc"``.
+            check_is_optional: A decoder that would test too many words runs without ``check``, alone or not and with
+                no warning, unless it has ``stop="crc"``.
         """
-        checks = self._checks(code, check, self.false_pass or default_bound, check_is_optional)
-        first, blocks = self._attempt(0, llr, code, checks[0]), torch.arange(len(llr), device=llr.device)
-        logits, iterations = first.logits, first.iterations
-        passed, places = accept(logits, blocks, 0), torch.zeros_like(blocks)
-        for place in range(1, len(self.decoders)):
-            if passed.all():
-                break
-            failed = blocks[~passed]
-            result = self._attempt(place, llr[failed], code, checks[place])
-            logits = logits.index_copy(0, failed, result.logits)
-            iterations = iterations.index_add(0, failed, result.iterations)
-            passed[failed], places[failed] = accept(result.logits, failed, place), place
-        return Attempts(logits, passed, iterations, places)
-
-    def passed_by(self, passed: Tensor, place: Tensor) -> Any:
-        """Return the name of the decoder that passed each frame, or None, in lists nested as the tensors are."""
-        return np.array([None, *self.names], object)[((place + 1) * passed).numpy(force=True)[None]].tolist()[0]
-
-    def _attempt(self, place: int, llr: Tensor, code: Code, check: Check | None) -> Decoded:
-        if self.device in (None, llr.device):
-            return self.decoders[place].decode(llr, code, crc=check)
-        result = self.decoders[place].decode(saturate(widened(llr)).to(self.device), code, crc=check)
-        return Decoded(*(field.to(llr.device) for field in result.tensors()))
-
-    def _checks(self, code: Code, check: Check, bound: float, is_optional: bool) -> list[Check | None]:
-        """Return the check for each decoder that takes one and whose candidates fit within the bound."""
         self.check_code(code)
-        allowed, checks = int(bound * 2**check.width), list[Check | None]()
-        if len(self.decoders) > allowed == 1 and self.false_pass is None:
-            warnings.warn(
-                f"the standard tests one word against this check of {check.width} bits, so with {len(self.decoders)} "
-                "decoders noise may pass more often; to allow them, give --false-pass or Cascade(false_pass=...)",
-                stacklevel=2,
-            )
-        elif len(self.decoders) > max(allowed, 1):
-            raise ValueError(f"a check of {check.width} bits allows {allowed} decoders at a false_pass of {bound:g}")
-        spare = max(allowed - len(self.decoders), 0)  # Each decoder's own decision is always tested.
-        for name, decoder in zip(self.names, self.decoders, strict=True):
-            takes_check = "crc" in decoder.features(code)
+        bound, stages = self.false_pass or default_bound, list[Stage]()
+        spare = 0 if check is None else self._spare_words(check, bound)
+        for place, (name, given) in enumerate(zip(self.names, self.decoders, strict=True)):
+            decoder = given.for_unknown_scale(code)
+            takes_check = check is not None and "crc" in decoder.features(code)
             more = decoder.candidates(code) - 1 if takes_check else 0
-            if more > spare and is_optional and getattr(decoder, "stop", None) != "crc":
+            if more <= spare:
+                spare -= more
+            elif check_is_optional and getattr(decoder, "stop", None) != "crc":
                 takes_check = False
-            elif more > spare:
+            else:
                 takes_check = len(self.decoders) == 1
                 effect = "noise may pass more often" if takes_check else "it runs without the check"
                 warnings.warn(
@@ -159,10 +124,30 @@ class Cascade:
                     f"{spare + 1:,}, so {effect}; to allow them, give --false-pass or Cascade(false_pass=...)",
                     stacklevel=2,
                 )
-            else:
-                spare -= more
-            checks.append(check if takes_check else None)
-        return checks
+            offered, words = (check, 1 + more) if takes_check else (None, 1)
+            stages.append(Stage(place, name, decoder, offered, words, self.device))
+        return stages
+
+    def passed_by(self, passed: Tensor, place: Tensor) -> Any:
+        """Return the name of the decoder that passed each frame, or None, in lists nested as the tensors are."""
+        return np.array([None, *self.names], object)[((place + 1) * passed).numpy(force=True)[None]].tolist()[0]
+
+    def _spare_words(self, check: Check, bound: float) -> int:
+        """Return how many words may meet the check beyond each decoder's own decision, which always does."""
+        allowed = int(bound * 2**check.width)
+        if len(self.decoders) > allowed == 1 and self.false_pass is None:
+            warnings.warn(
+                f"only one word should be tested against a check of {check.width} bits, so with {len(self.decoders)} "
+                "decoders noise may pass more often; to allow them, give --false-pass or Cascade(false_pass=...)",
+                stacklevel=3,
+            )
+        elif len(self.decoders) > max(allowed, 1):
+            raise ValueError(f"a check of {check.width} bits allows {allowed} decoders at a false_pass of {bound:g}")
+        return max(allowed - len(self.decoders), 0)
+
+
+def _name(decoder: Decoder | str | Path) -> str:
+    return (decoder.loaded_from or type(decoder).__name__) if isinstance(decoder, Decoder) else str(decoder)
 
 
 Decoders: TypeAlias = Decoder | str | Sequence[Decoder | str] | Cascade

@@ -1,5 +1,7 @@
 """Code blocks that end in a CRC: how every LTE and NR receiver decodes and judges them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,18 +9,45 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from zoo.algorithms.request import Decoded
 from zoo.codes import Code, Crc
-from zoo.core.inputs import rows, saturate
-from zoo.receivers.cascade import Cascade
+from zoo.codes.crc import MaskedCrc
+from zoo.core.inputs import rows
+from zoo.core.seeding import Purpose, keyed_generator
+from zoo.llr.evidence import agreement, log_likelihood_ratio
+from zoo.receivers.cascade import Cascade, Stage
+
+_IDENTITY_BITS = 16
+"""The last bits of a masked CRC, which carry the RNTI."""
+
+_DECISIVE_ODDS = math.log(20)
+"""A likelier word of another user wins from here on. At lower odds, a weak message keeps what a list gains."""
+
+_ENOUGH_PARITY_BITS = 64
+
+PROBABLE, BEYOND_DOUBT = 3.5, 5.0
+"""Levels of ``agreement``. An unrelated word exceeds them once in 4,000 times, and once in 3 million."""
 
 
-class JudgedBlocks(NamedTuple):
-    """The ``[..., k]`` uint8 bits of code blocks, and the other fields of ``Attempts`` as ``[...]``."""
+class CodeBlocks(NamedTuple):
+    """What a cascade made of code blocks.
+
+    Attributes:
+        bits: ``[..., k]`` uint8, from the decoder that passed each block, or else from the last one.
+        passed: ``[...]``.
+        iterations: ``[...]``: those of all the decoders that a block went through.
+        place: ``[...]``: the place in the cascade of the last of them.
+    """
 
     bits: Tensor
     passed: Tensor
     iterations: Tensor
     place: Tensor
+
+    def update(self, blocks: Tensor | tuple[Tensor, ...], later: "CodeBlocks") -> None:
+        """Take a later attempt at some of the blocks."""
+        self.bits[blocks], self.passed[blocks], self.place[blocks] = later.bits, later.passed, later.place
+        self.iterations[blocks] += later.iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,36 +70,59 @@ class ControlResult:
         return cls(passed if passed.ndim else bool(passed), payload, cascade.passed_by(passed, place))
 
 
-def decode_code_blocks(
-    cascade: Cascade, llr: Tensor, code: Code, crc: Crc, bound: float, *, check_is_optional: bool = False
-) -> JudgedBlocks:
-    """Decode ``[..., n]`` LLRs. ``bound`` and ``check_is_optional`` are as for ``Cascade.decode``."""
+def decode_code_blocks(stages: Sequence[Stage], llr: Tensor, code: Code, crc: Crc) -> CodeBlocks:
+    """Decode ``[..., n]`` LLRs. Each stage gets the blocks that all before it have failed."""
     flat = rows(llr)
-
-    def decisions(logits: Tensor) -> Tensor:
-        return pad(code.without_fillers(logits) > 0, (code.fillers, 0))
-
-    def accept(logits: Tensor, blocks: Tensor, _: int) -> Tensor:
-        bits = decisions(logits)
-        passed = crc.passes(bits)
-        # A logit of zero is a guess that the CRC tests like any other, except in the zero word, which passes any CRC.
-        if (is_zero := passed & ~bits.any(1)).any():
-            is_decided = (code.without_fillers(logits[is_zero]) != 0).all(1)
-            passed[is_zero] = is_decided & _supports_zero_word(flat[blocks[is_zero]], code)
-        return passed
-
-    logits, *others = cascade.decode(flat, code, crc, accept, bound, check_is_optional=check_is_optional)
-    bits = decisions(logits).to(torch.uint8).reshape(*llr.shape[:-1], code.k)
-    return JudgedBlocks(bits, *(each.reshape(llr.shape[:-1]) for each in others))
+    found = _judged(stages[0].decode(flat, code), stages[0], flat, code, crc)
+    for stage in stages[1:]:
+        if len(failed := (~found.passed).nonzero()[:, 0]):
+            found.update(failed, _judged(stage.decode(flat[failed], code), stage, flat[failed], code, crc))
+    return CodeBlocks(*(each.reshape(llr.shape[:-1] + each.shape[1:]) for each in found))
 
 
-def _supports_zero_word(llr: Tensor, code: Code) -> Tensor:
-    """Say whether ``[blocks, n]`` LLRs could have carried the all-zero word, which a decoder may reach by mere bias.
+def carried(code: Code, bits: Tensor, llr: Tensor, least: float = PROBABLE) -> Tensor:
+    """Return ``[...]``: whether ``[..., n]`` LLRs agree beyond chance with the codewords of ``[..., k]`` messages.
 
-    A channel that flips a share p of the signs carries at most 1 - 2p bits a use. So the received zeros must
-    outnumber the received ones by at least the number of unknown message bits.
+    Different messages may share most of their bits, so the parity bits decide, where there are enough of them.
     """
-    largest = llr.abs().nan_to_num(posinf=0.0).amax(1, keepdim=True)
-    signs = code.combine(saturate(llr / torch.where(largest > 0, largest, 1))).sign()
-    known = code.combine(llr.new_zeros(1, code.n).float()) != 0
-    return -signs.masked_fill(known, 0).sum(1) >= code.k - code.fillers
+    words, is_parity = code.encode(bits), (code.index >= code.k).to(llr.device)
+    if is_parity.sum() >= _ENOUGH_PARITY_BITS:
+        words, llr = words[..., is_parity], llr[..., is_parity]
+    return agreement(llr, words) > least
+
+
+def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -> CodeBlocks:
+    """Give a verdict on one stage's decisions. A logit of zero is a guess that the CRC tests like any other."""
+    bits = _decisions(decoded.logits, code)
+    passed = crc.passes(bits)
+    if code.binary and (is_zero := passed & ~bits.bool().any(1)).any():
+        passed[is_zero] = _is_no_mere_bias(stage, llr[is_zero], code, crc)
+    if isinstance(crc, MaskedCrc) and stage.words > 1 and passed.any():
+        passed[passed.clone()] = ~_is_another_users(stage, llr[passed], bits[passed], code, crc)
+    return CodeBlocks(bits, passed, decoded.iterations.clone(), torch.full_like(decoded.iterations, stage.place))
+
+
+def _decisions(logits: Tensor, code: Code) -> Tensor:
+    return pad(code.without_fillers(logits) > 0, (code.fillers, 0)).to(torch.uint8)
+
+
+def _is_no_mere_bias(stage: Stage, llr: Tensor, code: Code, crc: Crc) -> Tensor:
+    """Say whether blocks that were decoded as the zero word, which passes any plain CRC, really carried it.
+
+    A decoder also arrives there when the LLRs say nothing. So their signs are flipped by another valid codeword, which
+    leaves the noise as it was, and the decoder must then find that word.
+    """
+    message = crc.attach(code.random_bits(1, keyed_generator(0, Purpose.CALIBRATE))[:, : -crc.width]).to(llr.device)
+    flips = code.codewords(message) != code.codewords(torch.zeros_like(message))
+    return (_decisions(stage.decode(llr.where(~flips, -llr), code).logits, code) == message).all(1)
+
+
+def _is_another_users(stage: Stage, llr: Tensor, bits: Tensor, code: Code, crc: MaskedCrc) -> Tensor:
+    """Say whether a far likelier word than the one that a list has passed is valid for another identity.
+
+    A list holds the close neighbours of the word that was sent, and some differ from it only in the masked bits.
+    """
+    check = stage.check if getattr(stage.decoder, "stop", None) == "crc" else None
+    likeliest = _decisions(stage._replace(check=check).decode(llr, code).logits, code)
+    is_valid = ~crc.failures(likeliest)[:, :-_IDENTITY_BITS].any(1)
+    return is_valid & (log_likelihood_ratio(llr, code.codewords(likeliest), code.codewords(bits)) > _DECISIVE_ODDS)

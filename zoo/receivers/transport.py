@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,26 +11,49 @@ from torch import Tensor
 from zoo.codes import CRC24B, Code, Crc
 from zoo.codes.nr_ldpc import QM_CHOICES
 from zoo.core.inputs import as_choice, as_int
+from zoo.llr.evidence import information_for, reliability_factor
+from zoo.llr.magnitudes import rescale
 from zoo.receivers.cascade import FALSE_PASS, Cascade
 from zoo.receivers.code_blocks import decode_code_blocks
+
+_LEAST_INFORMATION = 0.7
+"""For each message bit. Decoding needs about 1, and a short block may have luck."""
+
+_SAME_SCALE = 1.25
+"""Transmissions whose estimated scales lie within this ratio gain nothing from being weighted again."""
 
 
 @dataclass(frozen=True, eq=False)
 class Harq:
-    """Every transmission so far of one transport block. Pass it to ``decode`` with the next one."""
+    """Every transmission so far of one transport block. Pass it to ``decode`` with the next one.
+
+    Attributes:
+        codes: For each transmission, the code of each code block.
+        llrs: For each transmission, the ``[..., g]`` LLRs of all its code blocks.
+    """
 
     tbs: int
-    _codes: tuple[tuple[Code, ...], ...] = field(repr=False)
-    _llrs: tuple[Tensor, ...] = field(repr=False)
+    codes: tuple[tuple[Code, ...], ...] = field(repr=False)
+    llrs: tuple[Tensor, ...] = field(repr=False)
 
-    def _blocks(self, join: Callable[[Any], Code]) -> list[tuple[Code, Tensor]]:
-        """Return each code block's transmissions, joined into one code and its LLRs."""
-        parts = [llr.split([c.n for c in codes], -1) for codes, llr in zip(self._codes, self._llrs, strict=True)]
-        by_block = list(zip(*self._codes, strict=True))
-        joined = {codes: join(codes) if len(codes) > 1 else codes[0] for codes in set(by_block)}
-        return [
-            (joined[codes], torch.cat(llrs, -1)) for codes, llrs in zip(by_block, zip(*parts, strict=True), strict=True)
-        ]
+    def alike_blocks(self, join: Callable[[Any], Code]) -> dict[Code, list[int]]:
+        """Join each code block's transmissions into one code, and return the numbers of the blocks that have each."""
+        numbers = defaultdict(list)
+        for number, codes in enumerate(zip(*self.codes, strict=True)):
+            numbers[codes].append(number)
+        return {join(codes) if len(codes) > 1 else codes[0]: some for codes, some in numbers.items()}
+
+    def block_llrs(self, numbers: Sequence[int]) -> Tensor:
+        """Return ``[len(numbers), ..., n]``: the transmissions of some alike code blocks, end to end."""
+        parts = [llr.split([each.n for each in codes], -1) for codes, llr in zip(self.codes, self.llrs, strict=True)]
+        return torch.stack([torch.cat([sent[number] for sent in parts], -1) for number in numbers])
+
+    def weighted_by_reliability(self) -> "Harq | None":
+        """Return the transmissions each at its own estimated true scale, or None if they already share one."""
+        factors = torch.stack([reliability_factor(llr) for llr in self.llrs])
+        if (factors.amax(0) <= _SAME_SCALE * factors.amin(0)).all():
+            return None
+        return replace(self, llrs=tuple(map(rescale, self.llrs, factors)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,38 +76,46 @@ class TransportResult:
     harq: Harq
     decoder: Any = None
 
-    @classmethod
-    def _decode(
-        cls, cascade: Cascade, harq: Harq, join: Callable[[Any], Code], crc: Crc, *, check_is_optional: bool = False
-    ) -> Self:
-        """Decode all transmissions so far.
 
-        Args:
-            join: Makes one code of a code block's transmissions.
-            crc: The transport block's own. A lone code block ends in it, and each of several ends in CRC24B.
-            check_is_optional: As for ``Cascade.decode``.
-        """
-        blocks = harq._blocks(join)
-        is_alone = len(blocks) == 1
-        # Several code blocks face the transport block's CRC too, which is tested once. That alone keeps the bound.
-        block_crc, bound = (crc, max(FALSE_PASS, 2.0**-crc.width)) if is_alone else (CRC24B, 1.0)
-        alike: dict[Code, dict[int, Tensor]] = defaultdict(dict)
-        for number, (code, received) in enumerate(blocks):
-            alike[code][number] = received
-        found: dict[int, tuple[Tensor, ...]] = {}
-        for code, members in alike.items():
-            llr = torch.stack(list(members.values()))
-            bits, *others = decode_code_blocks(
-                cascade, llr, code, block_crc, bound, check_is_optional=check_is_optional
-            )
-            data = code.without_fillers(bits if is_alone else bits[..., : -CRC24B.width])
-            found |= zip(members, zip(data, *others, strict=True), strict=True)
-        parts, *verdicts = zip(*(found[number] for number in sorted(found)), strict=True)
-        block_ok, iterations, places = (torch.stack(each, -1) for each in verdicts)
-        data = torch.cat(parts, -1)
-        ok = block_ok.all(-1) & crc.passes(data)
-        name = cascade.passed_by(ok, places.amax(-1))
-        return cls(ok if ok.ndim else bool(ok), data[..., : harq.tbs], block_ok, iterations, harq, name)
+def decode_transport_block(
+    cascade: Cascade, harq: Harq, join: Callable[[Any], Code], crc: Crc, *, check_is_optional: bool = False
+) -> TransportResult:
+    """Decode all transmissions so far: as they are, and where that fails, each weighted by its own reliability.
+
+    A combination passes only if the LLRs also bear its codeword out, so trying several adds few false passes.
+
+    Args:
+        join: Makes one code of a code block's transmissions.
+        crc: The transport block's own. A lone code block ends in it, and each of several ends in CRC24B.
+        check_is_optional: As for ``Cascade.stages``.
+    """
+    is_alone, is_combined = len(harq.codes[0]) == 1, len(harq.codes) > 1
+    # Several code blocks face the transport block's CRC too, which is tested once. That alone keeps the bound.
+    block_crc, bound = (crc, max(FALSE_PASS, 2.0**-crc.width)) if is_alone else (CRC24B, 1.0)
+    by_number: dict[int, tuple[Tensor, ...]] = {}
+    for code, numbers in harq.alike_blocks(join).items():
+        stages = cascade.stages(code, block_crc, bound, check_is_optional=check_is_optional)
+        found = decode_code_blocks(stages, llr := harq.block_llrs(numbers), code, block_crc)
+        if is_combined:
+            found.passed.logical_and_(_is_borne_out(code, found.bits, llr))
+        if is_combined and not found.passed.all() and (weighted := harq.weighted_by_reliability()):
+            failed = (~found.passed).nonzero(as_tuple=True)
+            again = decode_code_blocks(stages, llr := weighted.block_llrs(numbers)[failed], code, block_crc)
+            again.passed.logical_and_(_is_borne_out(code, again.bits, llr))
+            found.update(failed, again)
+        data = code.without_fillers(found.bits if is_alone else found.bits[..., : -CRC24B.width])
+        by_number |= zip(numbers, zip(data, *found[1:], strict=True), strict=True)
+    parts, *verdicts = zip(*(by_number[number] for number in sorted(by_number)), strict=True)
+    block_ok, iterations, places = (torch.stack(each, -1) for each in verdicts)
+    data = torch.cat(parts, -1)
+    ok = block_ok.all(-1) & crc.passes(data)
+    name = cascade.passed_by(ok, places.amax(-1))
+    return TransportResult(ok if ok.ndim else bool(ok), data[..., : harq.tbs], block_ok, iterations, harq, name)
+
+
+def _is_borne_out(code: Code, bits: Tensor, llr: Tensor) -> Tensor:
+    """Say whether LLRs could have been decoded to these messages. One that a CRC passes by accident is far off."""
+    return information_for(llr, code.encode(bits)) > _LEAST_INFORMATION * (code.k - code.fillers)
 
 
 def share_coded_bits(g: int, qm: int, layers: int, count: int) -> list[int]:
@@ -113,9 +144,9 @@ def with_transmission(harq: Harq | None, tbs: int, codes: Sequence[Code], llr: T
         raise ValueError(f"harq must be the .harq of an earlier result, got {type(harq).__name__}")
     if harq.tbs != tbs:
         raise ValueError(f"harq holds a block of tbs={harq.tbs}, so a retransmission cannot have tbs={tbs}")
-    if type(first := harq._codes[0][0]) is not type(codes[0]):
+    if type(first := harq.codes[0][0]) is not type(codes[0]):
         raise ValueError(f"harq holds a block of another standard, whose code is {type(first).__name__}")
-    if harq._llrs[0].shape[:-1] != llr.shape[:-1]:
-        earlier, now = tuple(harq._llrs[0].shape[:-1]), tuple(llr.shape[:-1])
+    if harq.llrs[0].shape[:-1] != llr.shape[:-1]:
+        earlier, now = tuple(harq.llrs[0].shape[:-1]), tuple(llr.shape[:-1])
         raise ValueError(f"harq holds frames with leading axes {earlier}, but llr has {now}")
-    return Harq(tbs, (*harq._codes, tuple(codes)), (*(earlier.to(llr.device) for earlier in harq._llrs), llr))
+    return Harq(tbs, (*harq.codes, tuple(codes)), (*(earlier.to(llr.device) for earlier in harq.llrs), llr))

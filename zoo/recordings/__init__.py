@@ -1,8 +1,7 @@
 """Recorded frames: reading them from files, decoding them, and scoring decoders on them."""
 
 from zoo.recordings.files import read
-from zoo.recordings.frame import Frame
+from zoo.recordings.frame import Frame, Verdict
 from zoo.recordings.scoring import Score, score
-from zoo.recordings.standards import Verdict
 
 __all__ = ["Frame", "Score", "Verdict", "read", "score"]

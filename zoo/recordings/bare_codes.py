@@ -1,30 +1,34 @@
 """Decoding a file to bits with any code: block by block, or as one endless convolutional stream."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
-from torch.nn.functional import pad
 
-from zoo.algorithms.request import Decoded
+from zoo.algorithms.conditioning import waterfall_factor
 from zoo.codes import Code, Convolutional, Crc
-from zoo.core.inputs import ArrayLike
+from zoo.core.inputs import saturate
 from zoo.core.specs import parse_spec
-from zoo.decoders.base import Decoder
-from zoo.receivers.cascade import Cascade
-from zoo.recordings import formats
+from zoo.decoders.sum_product import SumProduct
+from zoo.llr.evidence import information_for
+from zoo.llr.magnitudes import rescale
+from zoo.receivers.cascade import FALSE_PASS, Cascade
+from zoo.receivers.code_blocks import decode_code_blocks
+from zoo.receivers.reception import Packet, Reception
+from zoo.receivers.streams import StreamDecoder
+from zoo.recordings.decoding import ShowProgress
 from zoo.recordings.files import Reader, cut
-from zoo.recordings.outcomes import Outcome, wrong_signs
+from zoo.recordings.formats import kinds
 
 _STREAM_SETTINGS = {"k": "1024", "terminated": "false", "start": "unknown"}
-_MARGIN = 32  # In constraint lengths. Paths merge within about 5 at rate 1/2, and 20 at rate 7/8.
 _SHORTEST_STREAM = 32
+_PARITY_ITERATIONS = 50
+_SPARE_BITS = -math.log2(FALSE_PASS)
+"""Noise too lies near some codeword. One counts as a pass if the LLRs hold so many bits for it beyond its message's."""
 
 
 def as_code(spec: str) -> Code:
@@ -45,104 +49,92 @@ class CodeDecoding:
     crc: Crc | None = None
 
     def __post_init__(self) -> None:
-        code = self.code
-        self.stream = (
-            code if isinstance(code, Convolutional) and code.start == "unknown" and not code.terminated else None
-        )
-        if self.stream and self.crc:
+        code, crc = self.code, self.crc
+        is_stream = isinstance(code, Convolutional) and code.start == "unknown" and not code.terminated
+        if is_stream and crc:
             raise ValueError("an endless stream has no messages for --crc to end")
-        if len(self.cascade.decoders) > 1 and not self.crc:
+        if crc and crc.width >= code.k - code.fillers:
+            raise ValueError(f"a CRC of {crc.width} bits leaves no room for a message in {code}")
+        if len(self.cascade.decoders) > 1 and not crc:
             raise ValueError("several decoders are tried until a check passes, so with --code they need --crc")
-        self.cascade.check_code(code)
+        # A check that is too short for the usual bound meets one word of each decoder.
+        bound = max(FALSE_PASS, len(self.cascade.decoders) * 2.0**-crc.width) if crc else FALSE_PASS
+        self._stages = self.cascade.stages(code, crc, bound, check_is_optional=True)
+        self._stream = StreamDecoder(code, self._stages[0]) if isinstance(code, Convolutional) and is_stream else None
 
     @property
     def decoder_names(self) -> list[str]:
         return self.cascade.names
 
-    def outcomes(self, path: Path, show_progress: Callable[[float], None]) -> Iterator[Outcome]:
+    def remarks(self) -> list[str]:
+        """Return what the summary should add: how often noise passes a short CRC, and who was not given it."""
+        if self.crc is None:
+            return []
+        chance, remarks = min(sum(stage.words for stage in self._stages) * 2.0**-self.crc.width, 1), []
+        if chance > FALSE_PASS:
+            remarks.append(f"A block of noise passes this CRC of {self.crc.width} bits with a chance of {chance:.2g}.")
+        for stage in self._stages:
+            if stage.check is None and "crc" in stage.decoder.features(self.code):
+                needed = stage.decoder.candidates(self.code) * 2.0**-self.crc.width
+                remarks.append(
+                    f"{stage.name} tested one word a block; all of its words take a --false-pass of {needed:.2g}."
+                )
+        return remarks
+
+    def receptions(self, path: Path, show_progress: ShowProgress) -> Iterator[Reception]:
         """Yield a file's blocks, or a stream's bits about ``k`` at a time. Each row of a matrix is a stream."""
         number, position, total = 0, 0, self.reader.count(path)
-        with formats.naming(path):
+        with kinds.naming(path):
             for row in self.reader.rows(path, self._fits):
-                for outcome, used in self._stretches(self.stream, row) if self.stream else self._blocks(path, row):
-                    yield replace(outcome, name=f"{path}[{number}]", position=position)
+                for found, used in self._stretches(self._stream, row) if self._stream else self._blocks(path, row):
+                    found.name, found.position = f"{path}[{number}]", position
+                    yield found
                     number, position = number + 1, position + used
                     if total:
                         show_progress(position / total)
 
     def _fits(self, count: int) -> bool:
-        return count >= _SHORTEST_STREAM if self.stream else count % self.code.n == 0
+        return count >= _SHORTEST_STREAM if self._stream else count % self.code.n == 0
 
-    def _blocks(self, path: Path, pieces: Iterator[np.ndarray]) -> Iterator[tuple[Outcome, int]]:
-        code, crc, cascade = self.code, self.crc, self.cascade
-        for llr in map(torch.from_numpy, cut(path, pieces, code.n, code.n)):
-            if crc is None:
-                result = _decoded(cascade.decoders[0], llr, code)
-                logits, iterations, names = result.logits, result.iterations, cascade.names * len(llr)
-            else:
-                # The length of a CRC is the user's own choice of how often noise may pass with each word tested.
-                bound = sum(decoder.candidates(code) for decoder in cascade.decoders) * 2.0**-crc.width
-                with torch.no_grad():
-                    found = cascade.decode(llr, code, crc, lambda logits, *_: crc.accepts(logits), bound)
-                logits, iterations, names = found.logits, found.iterations, cascade.passed_by(found.passed, found.place)
-            for values, bits, count, name in zip(llr, logits > 0, iterations.tolist(), names, strict=True):
-                ok, text = None if crc is None else name is not None, _text(code.without_fillers(bits))
-                outcome = Outcome("", ok, text, 0, name, count)
-                if ok is not False and code.binary and getattr(code, "start", "zero") == "zero":
-                    outcome = replace(outcome, corrected_bits=partial(_corrected_bits, code, values, bits))
-                yield outcome, code.n
+    def _blocks(self, path: Path, pieces: Iterator[np.ndarray]) -> Iterator[tuple[Reception, int]]:
+        code = self.code
+        can_be_sent_again = code.binary and getattr(code, "start", "zero") == "zero"
+        for llr in cut(path, pieces, code.n, code.n):
+            bits, verdicts, iterations, places = self._decoded(torch.from_numpy(llr))
+            messages = code.without_fillers(bits).to(torch.uint8).numpy()
+            for row, message, ok, count, place in zip(llr, messages, verdicts, iterations, places, strict=True):
+                packet = Packet(message.tobytes(), None if ok is False else self.cascade.names[place])
+                found = Reception(ok, packet.data, [packet], count, llr=row, code=code if can_be_sent_again else None)
+                yield found, code.n
 
-    def _stretches(self, code: Convolutional, pieces: Iterator[np.ndarray]) -> Iterator[tuple[Outcome, int]]:
-        for text, used in _Stream(code, self.cascade.decoders[0]).decode(pieces):
-            yield Outcome("", None, text, 0, self.cascade.names[0], 1), used
+    @torch.no_grad()
+    def _decoded(self, llr: Tensor) -> tuple[Tensor, list[bool | None], list[int], list[int]]:
+        """Return the blocks' bits, verdicts and iterations, and the place of the last decoder that each needed."""
+        if self.crc is not None:
+            found = decode_code_blocks(self._stages, llr, self.code, self.crc)
+            return found.bits, found.passed.tolist(), found.iterations.tolist(), found.place.tolist()
+        decoded = self._stages[0].decode(llr, self.code)
+        bits = decoded.logits > 0
+        return bits, _parity_verdicts(self.code, bits, llr), decoded.iterations.tolist(), [0] * len(llr)
 
-
-class _Stream:
-    """Decodes windows that overlap, and keeps the middle of each. They are whole periods of the puncturing pattern."""
-
-    def __init__(self, code: Convolutional, decoder: Decoder) -> None:
-        self.code, self.decoder = code, decoder
-        pattern, self.outputs = code.pattern or "1", len(code.trellis.generators)
-        self.period_steps = math.lcm(len(pattern), self.outputs) // self.outputs
-        self.period_llrs = self.period_steps * self.outputs // len(pattern) * pattern.count("1")
-        self.stride, self.margin = (
-            -(-steps // self.period_steps) * self.period_llrs for steps in (code.k, _MARGIN * (code.trellis.memory + 1))
-        )
-
-    def decode(self, pieces: Iterator[np.ndarray]) -> Iterator[tuple[str, int]]:
-        """Yield each stretch of bits, and how many LLRs it stands for."""
-        stride, margin = self.stride, self.margin
-        held, size = np.zeros(margin, np.float32), stride + 2 * margin  # Nothing is known before the stream starts.
-        for piece in pieces:
-            if len(held := np.concatenate([held, piece])) >= size:
-                windows = sliding_window_view(held, size)[::stride]
-                yield from ((_text(bits), stride) for bits in self._decided(windows.copy(), stride))
-                held = held[len(windows) * stride :]
-        if used := len(held) - margin:
-            yield _text(self._decided(np.pad(held, (0, size - len(held)))[None], used)[0]), used
-
-    def _decided(self, windows: np.ndarray, used: int) -> Tensor:
-        """Return the bits of the steps that send the first ``used`` LLRs after each window's margin."""
-        code = _window_code(self.code, windows.shape[1] // self.period_llrs * self.period_steps)
-        first = self.margin // self.period_llrs * self.period_steps
-        whole, rest = divmod(used, self.period_llrs)
-        steps = whole * self.period_steps + (int(code.index_array[rest - 1]) // self.outputs + 1 if rest else 0)
-        return _decoded(self.decoder, windows, code).logits[:, first : first + steps] > 0
+    def _stretches(self, stream: StreamDecoder, pieces: Iterator[np.ndarray]) -> Iterator[tuple[Reception, int]]:
+        for bits, used in stream.decode(pieces):
+            packet = Packet(bits.tobytes(), self.cascade.names[0])
+            yield Reception(None, packet.data, [packet], 1), used
 
 
-@lru_cache(maxsize=1)
-def _window_code(code: Convolutional, steps: int) -> Convolutional:
-    return code.with_settings(k=steps)
+def _parity_verdicts(code: Code, bits: Tensor, llr: Tensor) -> list[bool | None]:
+    """Judge decisions by the code's parity checks, if it is defined by those.
 
-
-@torch.no_grad()
-def _decoded(decoder: Decoder, llr: ArrayLike, code: Code) -> Decoded:
-    return decoder.decode(llr, code)
-
-
-def _corrected_bits(code: Code, llr: Tensor, bits: Tensor) -> int:
-    return wrong_signs(llr, code.encode(pad(code.without_fillers(bits), (code.fillers, 0))))
-
-
-def _text(bits: Tensor) -> str:
-    return (bits.numpy(force=True).astype(np.uint8) + ord("0")).tobytes().decode()
+    Any message has a codeword, and a decoder returns the message alone. So belief propagation must reach a codeword
+    from the LLRs by itself, and it must be that of the decision. One that noise could have given has no verdict.
+    """
+    if code.waterfall is None or not "".join(code.baselines[:1]).startswith("sum-product"):
+        return [None] * len(llr)
+    values = saturate(llr)
+    found = SumProduct(_PARITY_ITERATIONS, stop="syndrome").decode(
+        rescale(values, waterfall_factor(values, code)), code
+    )
+    holds = (found.iterations < _PARITY_ITERATIONS) & ((found.logits > 0) == bits).all(1)
+    is_sure = information_for(values, code.codewords(bits)) > code.k + _SPARE_BITS
+    return [(sure or None) if held else False for held, sure in zip(holds.tolist(), is_sure.tolist(), strict=True)]

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, repeat
 from pathlib import Path
@@ -12,14 +11,17 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from zoo.core.inputs import as_choice, as_int
-from zoo.recordings import formats, raw
-from zoo.recordings.content import MOST_LLRS
+from zoo.receivers.standard import FrameFields, Standard
+from zoo.recordings.formats import kinds, raw
+from zoo.recordings.formats.content import MOST_LLRS, Wanted
 from zoo.recordings.frame import Frame
-from zoo.recordings.standards import FRAME_FIELDS, FrameFields, Standard, check_given, rivals_of, standard_of
+from zoo.recordings.standards import check_given, file_fields, frame_fields, possible_standards
 
 Sign: TypeAlias = Literal["positive-is-one", "positive-is-zero"]
 
-_TRIAL_FRAMES = 8
+_EXAMINED_FRAMES = 8
+_EVIDENCE_OF_DIVIDING = 0.5
+"""What it counts for that a size divides a row's LLRs, where a frame's clean start counts for 1."""
 
 
 def read(
@@ -38,15 +40,16 @@ def read(
             last two also describe values without a sign in any other format.
         sign: What a positive value stands for in the files.
         variable: The array or column of LLRs, where there are several.
-        llrs_per_frame: The length of frames that lie end to end. For Wi-Fi it is found by trial if it is not given.
+        llrs_per_frame: The length of frames that lie end to end. For Wi-Fi it is found from their starts.
         settings: ``rate`` and ``length`` for Wi-Fi; ``tbs``, ``qm``, ``rv`` and ``layers`` for a transport block, with
-            ``n_cb`` for LTE, or ``rate`` and ``tbs_lbrm`` for NR. They replace a file's own.
+            ``n_cb`` for LTE, or ``rate`` and ``tbs_lbrm`` for NR; and ``standard``, where those leave it open.
+            They replace a file's own.
     """
     reader = Reader(dtype, sign, variable, llrs_per_frame, settings)
-    given = formats.without_datasets(
+    given = kinds.without_datasets(
         [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     )
-    return [frame for path in given for file in formats.find(path, reader.dtype) for frame in reader.frames(file)]
+    return [frame for path in given for file in kinds.find(path, reader.dtype) for frame in reader.frames(file)]
 
 
 @dataclass
@@ -60,7 +63,7 @@ class Reader:
     given: FrameFields = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.dtype = formats.as_dtype(self.dtype)
+        self.dtype = kinds.as_dtype(self.dtype)
         if self.llrs_per_frame is not None:
             self.llrs_per_frame = as_int(self.llrs_per_frame, "llrs_per_frame", 1, MOST_LLRS)
         as_choice(self.sign, "sign", get_args(Sign))
@@ -69,7 +72,7 @@ class Reader:
 
     def frames(self, path: Path) -> Iterator[Frame]:
         """Yield a file's frames as they are read. Whatever is wrong is a ``ValueError`` that starts with its path."""
-        with formats.naming(path):
+        with kinds.naming(path):
             frames = (frame for part in self._parts(path, self._fits) for frame in self._frames(path, *part))
             # A file's only frame needs no number. A pipe's first one is not held back to find out.
             ahead = [] if raw.is_pipe(path) else list(islice(frames, 2))
@@ -82,20 +85,20 @@ class Reader:
 
     def count(self, path: Path) -> int | None:
         """Return the LLRs in a file, if that is known without reading it."""
-        kind = formats.raw_type(path, self.dtype)
+        kind = kinds.raw_type(path, self.dtype)
         return (
             path.stat().st_size // np.dtype(raw.TYPES[kind]).itemsize if kind in raw.TYPES and path.is_file() else None
         )
 
-    def _parts(self, path: Path, fits: formats.Fits) -> Iterator[tuple[dict[str, Any], list[Iterator[np.ndarray]]]]:
+    def _parts(self, path: Path, fits: kinds.Fits) -> Iterator[tuple[dict[str, Any], list[Iterator[np.ndarray]]]]:
         """Yield the fields and the rows of each part of a file. A row comes in pieces, positive for 1."""
         sign = 1 if self.sign == "positive-is-one" else -1
-        if kind := formats.raw_type(path, self.dtype):
+        if kind := kinds.raw_type(path, self.dtype):
             if kind not in raw.TYPES:
                 raise ValueError(raw.NOT_LLRS)
             yield {}, [(sign * piece for piece in raw.llr_stream(path, kind))]
             return
-        for content in formats.contents(path, self.variable, fits):
+        for content in kinds.contents(path, Wanted(self.variable, file_fields()), fits):
             values = np.atleast_2d(raw.as_llrs(content.llr, self.dtype).squeeze())
             if values.ndim > 2:
                 raise ValueError(f"its array has shape {values.shape}; save one frame, or one in each row")
@@ -108,14 +111,8 @@ class Reader:
             yield content.fields, [iter([sign * row]) for row in values]
 
     def _frames(self, path: Path, own: dict[str, Any], rows: list[Iterator[np.ndarray]]) -> Iterator[Frame]:
-        standard, fields = self._describe(own)
-        if rivals := rivals_of(standard, self.given):  # An LTE file may note its code rate too.
-            first = np.concatenate(list(rows[0]))
-            readings = [self._describe(own, each) for each in (standard, *rivals)]
-            standard, fields = next(
-                (each for each in readings if _passes(first[: self.llrs_per_frame], *each)), readings[0]
-            )
-            rows = [iter([first]), *rows[1:]]
+        standards, fields = self._describe(own)
+        standard = standards[0]
         llrs: Iterable[np.ndarray] = (frame for row in rows for frame in self._cut(path, row, standard, fields))
         payloads: Iterable[bytes | None] = repeat(None)
         if (known := np.asarray(own.get(standard.payload_field, []))).size:
@@ -126,28 +123,29 @@ class Reader:
         # What follows an @ is the frame's place in its recording.
         recording = str(_scalar(own["source"], "source")).partition("@")[0] if "source" in own else str(path)
         for llr, payload in zip(llrs, payloads, strict=False):
-            yield Frame(str(path), llr, fields, recording, payload)
+            yield Frame(str(path), llr, fields, recording, payload, standards=standards)
 
-    def _describe(self, own: dict[str, Any], standard: Standard | None = None) -> tuple[Standard, FrameFields]:
-        """Return a frame's standard and fields. Those of another standard are ignored: a Wi-Fi file may have a qm."""
-        own = {name: _scalar(value, name) for name, value in own.items() if name in FRAME_FIELDS}
-        standard = standard or standard_of(own, self.given)
-        fields = {name: value for name, value in (own | self.given).items() if name in standard.fields}
-        if missing := [name for name in standard.needed if name not in fields]:
-            raise ValueError(f"its {standard.name} frame also needs --{' and --'.join(missing)}")
-        return standard, standard.normalized(fields)
+    def _describe(self, own: dict[str, Any]) -> tuple[list[Standard], FrameFields]:
+        """Return a frame's possible standards and its fields. Others' are ignored: a Wi-Fi file may have a qm."""
+        known = frame_fields()
+        own = {name: _scalar(value, name) for name, value in own.items() if name in known}
+        standards = possible_standards(own, self.given)
+        fields = standards[0].own_fields(own | self.given)
+        if missing := [name for name in standards[0].needed if name not in fields]:
+            raise ValueError(f"its {standards[0].title} frame also needs --{' and --'.join(missing)}")
+        return standards, fields
 
     def _fits(self, count: int, own: dict[str, Any]) -> bool:
-        standard, fields = self._describe(own)
-        return standard.fits(count, fields)
+        standards, fields = self._describe(own)
+        return standards[0].fits(count, fields)
 
     def _cut(
         self, path: Path, row: Iterator[np.ndarray], standard: Standard, fields: FrameFields
     ) -> Iterator[np.ndarray]:
         """Yield the frames that lie end to end in a row of LLRs."""
         sizes = standard.sizes(fields)
-        start = raw.joined(row, 1 if self.llrs_per_frame else (_TRIAL_FRAMES + 1) * max(sizes, default=1))
-        size = self.llrs_per_frame or _size_by_trial(start, standard, fields)
+        start = raw.joined(row, 1 if self.llrs_per_frame else (_EXAMINED_FRAMES + 1) * max(sizes, default=1))
+        size = self.llrs_per_frame or _evident_size(start, standard, fields)
         if size is None:
             if len(start := raw.joined(chain([start], row), MOST_LLRS + 1)) > MOST_LLRS:
                 raise ValueError(f"the limit for one frame is {MOST_LLRS:,} LLRs; for several give --llrs-per-frame")
@@ -182,22 +180,17 @@ def cut(path: Path, pieces: Iterator[np.ndarray], size: int, least: int) -> Iter
         warnings.warn(f"{path}: its last {len(rest):,} LLRs are less than a frame, and are left out", stacklevel=2)
 
 
-def _passes(llr: np.ndarray, standard: Standard, fields: FrameFields) -> bool:
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        return standard.decode(llr, fields).ok
-    return False
-
-
-def _size_by_trial(llr: np.ndarray, standard: Standard, fields: FrameFields) -> int | None:
-    """Return the size at which most of the frames after the first pass their check, if any do."""
+def _evident_size(llr: np.ndarray, standard: Standard, fields: FrameFields) -> int | None:
+    """Return the size at which the frames after the first start most clearly as frames do, if they do at any."""
     sizes = standard.sizes(fields)
 
-    def passes(size: int) -> int:
-        starts = range(size, len(llr) - sizes[0] + 1, size)[:_TRIAL_FRAMES]
-        return sum(standard.decode(llr[start : start + size], fields).ok for start in starts)
+    def evidence(size: int) -> float:
+        starts = range(size, len(llr) - sizes[0] + 1, size)[:_EXAMINED_FRAMES]
+        dividing = _EVIDENCE_OF_DIVIDING if len(llr) % size == 0 else 0.0
+        return dividing + sum(standard.start_evidence(llr[start : start + size], fields) for start in starts)
 
-    counts = {size: passes(size) for size in sizes}
-    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+    best = max(sizes, key=evidence, default=None)
+    return best if best is not None and evidence(best) > 0 else None
 
 
 def _along_frames(values: np.ndarray, columns_fit: bool, rows_fit: bool) -> np.ndarray:

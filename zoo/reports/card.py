@@ -155,7 +155,9 @@ def _data(data: dict[str, Any]) -> str:
 def _section(section: Section) -> str:
     parts = [f"## {escape(section.title)}", section.text, _table(section)]
     if section.view == "curves" and not section.table:
-        enclosing = (x for x in section.results if any(x.required_ebn0_db(label, bler=_BLER) for label in x.decoders))
+        enclosing = (
+            x for x in section.results if any(x.required_ebn0_interval(label, bler=_BLER) for label in x.decoders)
+        )
         parts += [threshold_table(result, "bler", _BLER).escaped().markdown() for result in enclosing]
     if _charts(section):
         parts.append(f"![{escape(re.sub(r'[][]', '', section.title))}]({_image(section)})")

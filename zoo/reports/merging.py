@@ -25,7 +25,7 @@ def merged(results: Result | Iterable[Result], labels: Sequence[str] | None = No
     groups: list[tuple[Any, str, list[Result]]] = []
     for result in [results] if isinstance(results, Result) else results:
         for label, entry in result.decoders.items():
-            key = result.code, result.channel, result.crc, result.crc and result.crc_for, label, entry
+            key = result.code, result.channel, result.crc, label, entry
             if (runs := next((runs for other, _, runs in groups if other == key), None)) is None:
                 groups.append((key, label, runs := []))
             runs.append(result)
@@ -58,7 +58,7 @@ def title_and_labels(curves: Sequence[Result]) -> tuple[str, list[str]]:
 def _setting_parts(curve: Result) -> tuple[str, ...]:
     code, channel = curve.code, "Awgn" if curve.channel == Awgn() else curve.channel.to_spec()
     family = "" if isinstance(code, LearnedCode) else type(code).__name__
-    return family, f"K = {code.k}", f"rate {code.label}", channel
+    return family, f"K = {code.k}", f"rate {code.label}", channel, curve.crc.label if curve.crc else ""
 
 
 def _one_curve(label: str, runs: list[Result]) -> Result:

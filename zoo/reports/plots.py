@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from PIL import Image
 
-from zoo.core.files import write_atomically
+from zoo.core.files import write_output
 from zoo.core.text import printable
 from zoo.reports.charts import Chart
 from zoo.reports.placing import legend_below, legend_in_free_corner, name_points
@@ -99,7 +99,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         pixels, image = Image.open(image).convert("RGB"), io.BytesIO()
         paletted = pixels.quantize(_PNG_COLOURS, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
         paletted.save(image, "png", optimize=True, dpi=(_DPI, _DPI))
-    write_atomically(path, image.getvalue())
+    write_output(path, image.getvalue())
 
 
 def _decoders(charts: Sequence[Chart]) -> dict[str, str]:

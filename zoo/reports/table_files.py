@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.core.extras import require
-from zoo.core.files import write_atomically
+from zoo.core.files import write_output
 from zoo.core.text import printable
 from zoo.evaluation.result import Result
 from zoo.reports.merging import label_of, merged
@@ -40,11 +40,11 @@ def write_table(
     check_table_path(path)
     text = io.StringIO()
     if (suffix := path.suffix.lower()) == ".csv":
-        csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *_rows(curves)])
+        csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *(map(_no_formula, x) for x in _rows(curves))])
     else:
         tables = [curves_table(curves), *threshold_tables(curves, ber, bler)]
         print(*(x.latex() if suffix == ".tex" else x.escaped().markdown() for x in tables), sep="\n\n", file=text)
-    write_atomically(path, text.getvalue().encode())
+    write_output(path, text.getvalue().encode())
 
 
 def dataframe(results: Result | Iterable[Result]) -> Any:
@@ -69,6 +69,11 @@ def threshold_tables(curves: Sequence[Result], ber: float | None, bler: float | 
     """Return a ``threshold_table`` for each target that is given."""
     targets = ("ber", ber), ("bler", bler)
     return [threshold_table(curves, metric, target) for metric, target in targets if target is not None]
+
+
+def _no_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _rows(curves: Sequence[Result]) -> list[list[Any]]:

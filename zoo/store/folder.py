@@ -11,7 +11,7 @@ from typing import Any
 
 import safetensors.torch
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from zoo.core.files import read_json, reporting_damage, write_atomically, write_json
@@ -38,6 +38,13 @@ def weights_sha256(decoder: Decoder) -> str | None:
     return hashlib.sha256(weights_bytes(decoder)).hexdigest() if decoder.state_dict() else None
 
 
+def check_finite(model: nn.Module, what: object) -> None:
+    """Refuse weights that are not finite, which a compiled kernel would silently saturate. A buffer may be infinite."""
+    wrong = [name for name, weight in model.named_parameters() if not weight.isfinite().all()]
+    if wrong := wrong + [name for name, buffer in model.named_buffers() if buffer.isnan().any()]:
+        raise ValueError(f"{what} has weights that are NaN or infinite, first in {wrong[0]}; its training has diverged")
+
+
 def json_config(decoder: Decoder) -> dict[str, Any]:
     """Return the constructor arguments as JSON holds them, or say which one it cannot hold."""
     config = {}
@@ -53,6 +60,7 @@ def json_config(decoder: Decoder) -> dict[str, Any]:
 
 def write_model(decoder: Decoder, folder: Path) -> None:
     """Write the two files. Wherever this is interrupted, the folder holds the old model or the new one."""
+    check_finite(decoder, type(decoder).__name__)
     weights = weights_bytes(decoder)
     description = {
         "architecture": architecture_name(decoder),
@@ -93,6 +101,8 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
     if not isinstance(history, list) or not all(isinstance(record, dict) for record in history):
         raise ValueError(f"the history in {config_file} must be a list of records, one for each training run")
     weights = weights_file.read_bytes()
+    if weights.startswith(b"version https://git-lfs"):
+        raise ValueError(f"{weights_file} is only a Git LFS pointer; fetch the weights with `git lfs pull`")
     try:
         state = safetensors.torch.load(weights)
     except safetensors.SafetensorError as error:
@@ -103,6 +113,7 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
     if description.get("weights_sha256") != hashlib.sha256(weights).hexdigest():
         raise ValueError(f"{weights_file} is damaged or from another model: its SHA-256 is not the one in {CONFIG}")
     decoder.load_state_dict(state, strict=True)
+    check_finite(decoder, weights_file)
     decoder.history = tuple(history)
     return decoder
 

@@ -27,7 +27,7 @@ def load(
 
     Args:
         source: A built-in name; a folder, as a ``Path`` or as text that starts with ``.``, ``/`` or ``~``;
-            or a hub repository, ``namespace/name``.
+            or a hub repository, ``namespace/name``. Text may end in options, as in ``viterbi:paths=256``.
         revision: A branch, tag or commit of a hub repository.
         trainable: Leave the weights open to gradients.
         token: For the hub, in place of the token of ``hf auth login``. False sends none.
@@ -41,6 +41,15 @@ def load(
     """
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source must be a name, a folder or a hub repository, got {source!r}")
+    if isinstance(source, str) and (written := parse_decoder_spec(source))[1]:
+        named = {
+            "revision": revision,
+            "trainable": trainable,
+            "cache_dir": cache_dir,
+            "local_files_only": local_files_only,
+        }
+        given: dict[str, Any] = {name: value for name, value in named.items() if value} | options
+        return load(written[0], token=token, **written[1] | given)
     if not isinstance(revision, str | None):
         raise ValueError(f"revision must be text, such as '1.10'; got {revision!r}")
     if revision is not None and not _is_repository(source):
@@ -61,19 +70,19 @@ def load(
     return decoder.eval() if trainable else decoder.eval().requires_grad_(False)
 
 
-def load_spec(text: str, **more: Any) -> Decoder:
-    """Load from the ``name:option=value`` notation."""
+def parse_decoder_spec(text: str) -> tuple[str, dict[str, Any]]:
+    """Split ``name:option=value`` into the arguments of ``load``."""
+    if _is_folder(text) and Path(text).expanduser().is_dir():
+        return text, {}
     name, options = parse_spec(text, verbatim=("revision", "cache_dir"))
     if "token" in options:
         raise ValueError(f"a token in the options of {name} would be printed and saved with results; set HF_TOKEN")
-    return load(name, **(options | more))
+    return name, options
 
 
 def as_decoder(given: Decoder | str | Path) -> Decoder:
-    """Accept a decoder, a folder, or the notation of ``load_spec``."""
-    if isinstance(given, Decoder):
-        return given
-    return load_spec(given) if isinstance(given, str) else load(given)
+    """Accept a decoder, or whatever ``load`` does."""
+    return given if isinstance(given, Decoder) else load(given)
 
 
 def local_folder(source: str | Path) -> Path | None:

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from zoo.wifi import ofdm
-from zoo.wifi.estimation import EARLY, spectra, window_delays
+from zoo.wifi.estimation import EARLY, realigned, spectra
 from zoo.wifi.header import Header
 from zoo.wifi.ofdm import FFT, PILOTS, Mode
 from zoo.wifi.synchronization import rotation
@@ -32,15 +32,12 @@ def demodulate(samples: np.ndarray, origin: int, headers: Sequence[Header]) -> T
     first, mode = headers[0], headers[0].mode
     assert mode is not None
     subcarriers, gains = mode.subcarriers, np.stack([header.gains for header in headers])
-    starts, frequency, dc, noise = (
+    starts, frequency, dc, noise, delays = (
         np.array([getattr(header, name) for header in headers])[:, None]
-        for name in ("start", "frequency", "dc", "noise")
+        for name in ("start", "frequency", "dc", "noise", "window_delay")
     )
     matched = gains.conj() / noise.astype(np.float32)
-    snr, delays = (gains * matched).real, np.zeros_like(starts)
-    if mode.short_gi:  # The long guard interval has room to spare on both sides of the strongest path.
-        delays = window_delays(gains, subcarriers, ofdm.SHORT_GUARD)[:, None]
-        matched *= rotation(delays, _RADIANS * subcarriers.numbers)
+    snr, matched = (gains * matched).real, realigned(matched, delays, subcarriers)
     times = first.data_time - FFT + mode.symbol_samples * np.arange(1, first.symbols + 1)
     elapsed, pilot_values = times - first.gains_time, _pilot_values(mode.mcs is not None, len(times))
 

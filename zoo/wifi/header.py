@@ -9,7 +9,7 @@ from zoo.codes import Wifi
 from zoo.decoders.viterbi import Viterbi
 from zoo.wifi import ofdm
 from zoo.wifi.aggregate import crc8
-from zoo.wifi.estimation import EARLY, smoothed, spectra
+from zoo.wifi.estimation import EARLY, path_powers, realigned, smoothed, spectra, window_delays
 from zoo.wifi.field import FCS_BYTES, SERVICE_BITS, TAIL_BITS
 from zoo.wifi.ofdm import FFT, GUARD, HT, LEGACY, LEGACY_IN_HT, SIGNAL, SYMBOL, Mode
 from zoo.wifi.synchronization import Preambles
@@ -19,8 +19,10 @@ _SIGNAL_MODE = _mode(1, "1/2")
 _SIGNAL_CODE, _HT_SIGNAL_CODE = Wifi(18), Wifi(42)
 _VITERBI = Viterbi()
 
-# The two long training symbols, SIGNAL and the two symbols after it, and where 802.11n has its own training symbol.
-_BODIES = np.array([0, FFT, *(SIGNAL + GUARD + SYMBOL * i for i in range(3)), ofdm.HT_LONG_TRAINING + GUARD])
+# The long training field's guard interval is twice as long, so its windows have room for any path on either side.
+_TRAINING_WINDOWS = np.array([[0], [FFT]]) - GUARD - ofdm.SHORT_TRAINING + np.arange(FFT)
+# SIGNAL and the two symbols after it, and where 802.11n has its own training symbol.
+_BODIES = np.array([*(SIGNAL + GUARD + SYMBOL * i for i in range(3)), ofdm.HT_LONG_TRAINING + GUARD])
 _WINDOWS = _BODIES[:, None] - EARLY - ofdm.SHORT_TRAINING + np.arange(FFT)
 # Four pilots are too few in noise, so each header symbol's phase also draws on the training and on its neighbours.
 _PHASE_WEIGHTS = (0.6 ** abs(np.arange(4)[:, None] - np.arange(1, 4))).astype(np.float32)
@@ -41,6 +43,7 @@ class Header:
         length: The PSDU's bytes.
         unsupported: The kind of frame, if it is one that this receiver cannot decode.
         data_time: Where the DATA field starts.
+        window_delay: How much later than usual the FFT windows of that field are to start.
     """
 
     start: int
@@ -55,6 +58,7 @@ class Header:
     is_aggregate: bool = False
     unsupported: str | None = None
     data_time: int = SIGNAL + SYMBOL
+    window_delay: int = 0
 
     @property
     def symbols(self) -> int:
@@ -74,8 +78,8 @@ class Header:
 
 def read_headers(preambles: Preambles, origin: int) -> list[Header]:
     """Return the headers that pass their checks. The preambles' places count from the sample ``origin``."""
-    received = spectra(preambles.samples[:, _WINDOWS], HT)
-    first, second = (received[:, i, LEGACY_IN_HT] * LEGACY.training for i in (0, 1))
+    training = realigned(spectra(preambles.samples[:, _TRAINING_WINDOWS], LEGACY), np.array([EARLY - GUARD]), LEGACY)
+    first, second = (training[:, i] * LEGACY.training for i in (0, 1))
     measured = (first + second) / 2
     total = np.mean(np.abs(measured) ** 2, 1)
     noise = np.maximum(np.mean(np.abs(first - second) ** 2, 1) / 2, total / _HIGHEST_SNR)
@@ -83,26 +87,34 @@ def read_headers(preambles: Preambles, origin: int) -> list[Header]:
     # A tone repeats as a preamble does, but has its power on a few subcarriers.
     is_tone = np.sort(np.abs(measured) ** 2)[:, -4:].sum(1) > 0.5 * len(LEGACY.numbers) * total
     gains = smoothed(measured, noise / 2, LEGACY)
-    points = _header_points(received[:, 2:5, LEGACY_IN_HT], gains) / total[:, None, None]
+    # The paths are those of this training field. In 802.11n's own, the antennas' cyclic shifts would pass for more.
+    paths = path_powers(measured, noise / 2)
+    delays, short_delays = window_delays(paths, GUARD), window_delays(paths, ofdm.SHORT_GUARD)
+    windows = preambles.samples[np.arange(len(delays))[:, None, None], _WINDOWS + delays[:, None, None]]
+    received = realigned(spectra(windows, HT), delays, HT)
+    points = _header_points(received[:, :3, LEGACY_IN_HT], gains) / total[:, None, None]
     # 802.11n and ac tell themselves from 802.11a by header symbols on the imaginary axis.
     is_rotated = (np.sum(points.imag**2 - points.real**2, 2) > 0).tolist()
     signals = _decisions(points[:, 0].real, _SIGNAL_CODE)
     ht_signals = _decisions(points[:, 1:].imag, _HT_SIGNAL_CODE)
-    ht_gains = _ht_gains(received[:, 5] * HT.training, measured, noise)
+    ht_gains = _ht_gains(received[:, 3] * HT.training, measured, noise)
     headers = []
     for i, (start, frequency, dc) in enumerate(zip(*(each.tolist() for each in preambles[:3]), strict=True)):
         if power[i] < _LEAST_SNR * noise[i] or is_tone[i]:
             continue
         header = Header(origin + start, frequency, dc, float(power[i]), float(noise[i]), gains[i])
-        if any(is_rotated[i][1:]) and _passes_crc(ht_signals[i]):
+        has_signal = _read_signal(header, signals[i])
+        # Data pass HT-SIG's short CRC now and then, but 802.11n always claims 6 Mb/s.
+        if header.mode in (None, _SIGNAL_MODE) and any(is_rotated[i][1:]) and _passes_crc(ht_signals[i]):
             header.gains, header.gains_time = ht_gains[i], int(_BODIES[-1])
             _read_ht_signal(header, ht_signals[i])
         elif all(is_rotated[i][:2]) and _passes_crc(_decisions(points[i : i + 1, :2].imag, _HT_SIGNAL_CODE)[0]):
-            header.unsupported = "802.11n greenfield"
-        elif not _read_signal(header, signals[i]):
+            header.mode, header.unsupported = None, "802.11n greenfield"
+        elif not has_signal:
             continue
         elif header.mode is _SIGNAL_MODE and (kind := _later_standard(points[i], is_rotated[i], header.length)):
             header.mode, header.unsupported, header.data_time = None, kind, ofdm.HT_PREAMBLE_END
+        header.window_delay = int((short_delays if header.mode and header.mode.short_gi else delays)[i])
         headers.append(header)
     return headers
 
@@ -158,6 +170,7 @@ def _read_ht_signal(header: Header, bits: list[int]) -> None:
         "no data": header.length < FCS_BYTES,
     }
     if any(features.values()):
+        header.mode = None
         header.unsupported = f"802.11n with {' and '.join(name for name, is_used in features.items() if is_used)}"
     else:
         header.mode = _mode(*ofdm.HT_RATES[mcs], mcs, bool(bits[31]))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor
 from zoo.codes import Wifi
 from zoo.core.inputs import ArrayLike, as_llr, rows
 from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.reception import Packet
 from zoo.wifi.aggregate import DELIMITER_BYTES, subframes
 from zoo.wifi.field import FCS_BYTES, SEED_BITS, SERVICE_BITS, Fcs, data_code, descramble, passes_fcs
 
@@ -34,13 +35,6 @@ class WifiResult:
     mpdus: Any = None
 
 
-class Mpdu(NamedTuple):
-    """A MAC frame with its FCS, and the name of the decoder that passed it, or None if it is only a guess."""
-
-    data: bytes
-    decoder: str | None
-
-
 class DataField:
     """What the decoders have made of one DATA field so far. An aggregate keeps each MAC frame that any has passed.
 
@@ -52,16 +46,17 @@ class DataField:
     """
 
     def __init__(self) -> None:
-        self.psdu, self.mpdus, self.iterations = b"", list[Mpdu](), 0
+        self.psdu, self.mpdus, self.iterations = b"", list[Packet](), 0
         self.decoder: str | None = None
         self._passed: dict[int, tuple[bytes, str]] = {}
 
-    def add(self, guess: bytes, decoder: str, is_scrambled: bool) -> bool:
-        """Take a decoder's guess, and say whether the field is now complete."""
+    def add(self, guess: bytes, decoder: str, is_scrambled: bool, iterations: int) -> None:
+        """Take a decoder's guess."""
+        self.iterations += iterations
         # Four zero bytes pass the FCS, but no scrambler starts in state zero.
         if is_scrambled and passes_fcs(guess):
-            self.psdu, self.mpdus, self.decoder = guess, [Mpdu(guess, decoder)], decoder
-            return True
+            self.psdu, self.mpdus, self.decoder = guess, [Packet(guess, decoder)], decoder
+            return
         for start, end in subframes(guess):
             if end - start > FCS_BYTES and passes_fcs(guess[start:end]):
                 self._passed.setdefault(start, (guess[start - DELIMITER_BYTES : end], decoder))
@@ -69,17 +64,16 @@ class DataField:
         for start, (subframe, _) in self._passed.items():
             patched[start - DELIMITER_BYTES : start - DELIMITER_BYTES + len(subframe)] = subframe
         self.psdu = bytes(patched)
-        self.mpdus = self._split() if self._passed else [Mpdu(guess, None)]
+        self.mpdus = self._split() if self._passed else [Packet(guess, None)]
         self.decoder = decoder if all(mpdu.decoder for mpdu in self.mpdus) else None
-        return self.decoder is not None
 
-    def _split(self) -> list[Mpdu]:
+    def _split(self) -> list[Packet]:
         mpdus, covered = [], 0
         for start, end in [*subframes(self.psdu), (len(self.psdu) + DELIMITER_BYTES,) * 2]:
             if start - DELIMITER_BYTES > covered:
-                mpdus.append(Mpdu(self.psdu[covered : start - DELIMITER_BYTES], None))
+                mpdus.append(Packet(self.psdu[covered : start - DELIMITER_BYTES], None))
             if end > start:
-                mpdus.append(Mpdu(self.psdu[start:end], self._passed[start][1] if start in self._passed else None))
+                mpdus.append(Packet(self.psdu[start:end], self._passed[start][1] if start in self._passed else None))
             covered = end + -end % 4
         return mpdus
 
@@ -114,14 +108,14 @@ def decode_fields(llr: Tensor, code: Wifi, cascade: Cascade) -> list[DataField]:
     # The encoder is in state zero after the tail, so the pad says nothing about the bits before it.
     flat = rows(llr)[:, : code.n].contiguous()
     fields = [DataField() for _ in range(len(flat))]
-
-    def accept(logits: Tensor, blocks: Tensor, place: int) -> Tensor:
-        bits = (logits.numpy(force=True) > 0).view(np.uint8)  # A logit of zero is a guess like any other.
+    pending = list(range(len(flat)))
+    for stage in cascade.stages(code, Fcs()):
+        decoded = stage.decode(flat if len(pending) == len(flat) else flat[pending], code)
+        bits = (decoded.logits.numpy(force=True) > 0).view(np.uint8)  # A logit of zero is a guess like any other.
         guesses = np.packbits(descramble(bits)[:, SERVICE_BITS:], axis=1, bitorder="little")
-        each = zip(blocks.tolist(), guesses, bits[:, :SEED_BITS].max(1) > 0, strict=True)
-        passed = [fields[block].add(guess.tobytes(), cascade.names[place], state) for block, guess, state in each]
-        return torch.tensor(passed, dtype=torch.bool, device=logits.device)
-
-    for field, iterations in zip(fields, cascade.decode(flat, code, Fcs(), accept).iterations.tolist(), strict=True):
-        field.iterations = iterations
+        each = zip(pending, guesses, bits[:, :SEED_BITS].max(1) > 0, decoded.iterations.tolist(), strict=True)
+        for number, guess, is_scrambled, iterations in each:
+            fields[number].add(guess.tobytes(), stage.name, is_scrambled, iterations)
+        if not (pending := [number for number in pending if fields[number].decoder is None]):
+            break
     return fields

@@ -1,5 +1,6 @@
 """Complex samples that arrive in pieces: checking them, and changing their rate."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
@@ -9,13 +10,14 @@ import scipy
 from zoo.core.inputs import ArrayLike, as_float, as_tensor
 
 _MOST_OVERSAMPLING, _LARGEST_FACTOR = 100, 10_000
+_TOLERANCE = 50e-6  # The pilots follow a clock that is off by so much.
 _LARGEST_SAMPLE = 1e12  # Sums of squares must fit float32.
 _FILTER_REACH = 16  # In samples of the lower rate, on each side.
 
 
 def as_samples(pieces: Iterable[ArrayLike], most: int) -> Iterator[np.ndarray]:
-    """Yield checked complex64 samples, at most ``most`` at a time."""
-    count = 0
+    """Yield checked complex64 samples, at most ``most`` at a time. Damaged ones become zeros, with one warning."""
+    count, has_warned = 0, False
     for piece in pieces:
         given = piece if isinstance(piece, np.ndarray) else as_tensor(piece, "samples").numpy(force=True)
         if given.ndim != 1 or given.dtype.kind != "c":
@@ -23,19 +25,25 @@ def as_samples(pieces: Iterable[ArrayLike], most: int) -> Iterator[np.ndarray]:
         for start in range(0, len(given), most):
             samples = np.ascontiguousarray(given[start : start + most], np.complex64)
             if not (parts := np.abs(samples.view(np.float32))).max() < _LARGEST_SAMPLE:
-                wrong = int((parts < _LARGEST_SAMPLE).argmin()) // 2
-                yield samples[:wrong]
-                raise ValueError(f"sample {count + wrong:,} is {samples[wrong]:.3g}; check the type of the samples")
+                is_sound = (parts < _LARGEST_SAMPLE).reshape(-1, 2).all(1)
+                if not has_warned:
+                    first, has_warned = int(is_sound.argmin()), True
+                    warnings.warn(
+                        f"sample {count + first:,} is {samples[first]:.3g}, and any such is taken as 0; if there are "
+                        "many, check the type of the samples",
+                        stacklevel=2,
+                    )
+                samples = np.where(is_sound, samples, np.complex64(0))
             count += len(samples)
             yield samples
 
 
 def resampling_ratio(sample_rate: float, wanted: int) -> Fraction:
     """Return the ratio of small numbers by which to lower a rate to the wanted one, to within 50 ppm."""
-    if not wanted <= as_float(sample_rate, "the sample rate") <= _MOST_OVERSAMPLING * wanted:
+    if not (1 - _TOLERANCE) * wanted <= as_float(sample_rate, "the sample rate") <= _MOST_OVERSAMPLING * wanted:
         least, most = wanted / 1e6, _MOST_OVERSAMPLING * wanted / 1e6
-        raise ValueError(f"the sample rate must be from {least:g}e6 to {most:g}e6 Hz, got {sample_rate:g}")
-    return Fraction(wanted / float(sample_rate)).limit_denominator(_LARGEST_FACTOR)
+        raise ValueError(f"the sample rate must be from {least:g}e6 to {most:g}e6 Hz, got {sample_rate:.10g}")
+    return min(Fraction(wanted / float(sample_rate)).limit_denominator(_LARGEST_FACTOR), Fraction(1))
 
 
 def resampled(pieces: Iterator[np.ndarray], ratio: Fraction) -> Iterator[np.ndarray]:

@@ -5,22 +5,24 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
-from torch import Tensor
 
 from zoo.core.inputs import ArrayLike
 from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.reception import Packet, Reception
 from zoo.wifi.demodulation import MOST_CLOCK_OFFSET, demodulate
 from zoo.wifi.field import data_code
 from zoo.wifi.header import Header, read_headers
 from zoo.wifi.ofdm import SAMPLE_RATE, SYMBOL
-from zoo.wifi.receiver import DataField, Mpdu, decode_fields
+from zoo.wifi.receiver import decode_fields
 from zoo.wifi.resampling import as_samples, resampled, resampling_ratio
 from zoo.wifi.synchronization import AFTER, BEFORE, PERIOD, find_preambles
 
 DEFAULT_DECODERS = ("viterbi", "adaptive-conv-wifi:paths=256")
+
+STANDARD_NAME = "wifi"
 
 _PIECE = 1 << 18
 _data_code = lru_cache(maxsize=256)(data_code)
@@ -59,30 +61,6 @@ class ReceivedFrame:
     subframe: int | None = None
 
 
-class Transmission(NamedTuple):
-    """What followed one preamble. An unsupported kind has no LLRs and no DATA field."""
-
-    sample: int
-    header: Header
-    llr: Tensor | None
-    data: DataField | None
-
-    def frames(self) -> list[ReceivedFrame]:
-        header, mode, mpdus = self.header, self.header.mode, self.data.mpdus if self.data else [Mpdu(b"", None)]
-        shared: dict[str, Any] = {
-            "unsupported": header.unsupported,
-            "signal_db": 10 * math.log10(header.power),
-            "snr_db": 10 * math.log10(header.power / header.noise),
-            "frequency_offset_hz": header.frequency * SAMPLE_RATE / math.tau,
-        }
-        if mode:
-            shared |= {"mbps": mode.mbps, "mcs": mode.mcs, "short_gi": mode.short_gi}
-        return [
-            ReceivedFrame(self.sample, bool(name), data, name, subframe=i if header.is_aggregate else None, **shared)
-            for i, (data, name) in enumerate(mpdus)
-        ]
-
-
 @overload
 def receive(
     samples: ArrayLike, decoder: Decoders | None = None, *, sample_rate: float = ...
@@ -104,12 +82,12 @@ def receive(samples: Any, decoder: Decoders | None = None, *, sample_rate: float
         one too, which yields each frame when its samples are in.
     """
     is_stream = isinstance(samples, Iterator)
-    found = transmissions(samples if is_stream else [samples], Cascade.of(decoder, DEFAULT_DECODERS), sample_rate)
-    frames = (frame for each in found for frame in each.frames())
+    found = receptions(samples if is_stream else [samples], Cascade.of(decoder, DEFAULT_DECODERS), sample_rate)
+    frames = (frame for each in found for frame in _mac_frames(each))
     return frames if is_stream else list(frames)
 
 
-def transmissions(pieces: Iterable[ArrayLike], cascade: Cascade, sample_rate: float) -> Iterator[Transmission]:
+def receptions(pieces: Iterable[ArrayLike], cascade: Cascade, sample_rate: float) -> Iterator[Reception]:
     """Yield what follows each preamble. The same are found however the samples are cut into pieces."""
     ratio = resampling_ratio(sample_rate, SAMPLE_RATE)
     cascade.check_code(_data_code("1/2", 14))
@@ -123,32 +101,57 @@ def transmissions(pieces: Iterable[ArrayLike], cascade: Cascade, sample_rate: fl
                 if (header := ready.popleft()).start >= busy_until:
                     batch.append(header)
                     busy_until = _preamble_end(header)
-            for header, (llr, data) in zip(batch, _decoded(batch, samples, origin, cascade), strict=True):
+            for header, found in zip(batch, _decoded(batch, samples, origin, cascade), strict=True):
                 # SIGNAL has only a parity bit, so the length of a frame that failed cannot be trusted to hide others.
-                if data is not None and any(mpdu.decoder for mpdu in data.mpdus):
+                if any(mpdu.decoder for mpdu in found.packets):
                     busy_until = max(busy_until, header.end)
-                yield Transmission(round(header.start / ratio), header, llr, data)
+                found.position = round(header.start / ratio)
+                yield found
+
+
+def _mac_frames(found: Reception) -> Iterator[ReceivedFrame]:
+    for number, (psdu, decoder) in enumerate(found.packets):
+        subframe = number if found.is_aggregate else None
+        yield ReceivedFrame(found.position, decoder is not None, psdu, decoder, subframe=subframe, **found.signal)
 
 
 def _preamble_end(header: Header) -> int:
     return header.start + header.data_time + SYMBOL
 
 
-def _decoded(
-    headers: list[Header], samples: np.ndarray, origin: int, cascade: Cascade
-) -> list[tuple[Tensor | None, DataField | None]]:
-    """Return each frame's LLRs and DATA field. A short frame's time is mostly Python's, so like ones share a call."""
-    results: list[tuple[Tensor | None, DataField | None]] = [(None, None)] * len(headers)
+def _decoded(headers: list[Header], samples: np.ndarray, origin: int, cascade: Cascade) -> list[Reception]:
+    """Decode each frame's DATA field. A short frame's time is mostly Python's, so like ones share a call."""
+    results = [_undecoded(header) for header in headers]
     alike = defaultdict(list)
     for number, header in enumerate(headers):
         alike[header.layout].append(number)
     for (mode, length, _), numbers in alike.items():
-        if mode is not None:
-            llr = demodulate(samples, origin, [headers[number] for number in numbers])
-            fields = decode_fields(llr, _data_code(mode.rate, length), cascade)
-            for number, row, data in zip(numbers, llr.unbind(), fields, strict=True):
-                results[number] = row, data
+        if mode is None:
+            continue
+        llr = demodulate(samples, origin, [headers[number] for number in numbers])
+        fields = decode_fields(llr, _data_code(mode.rate, length), cascade)
+        for number, row, data in zip(numbers, llr.numpy(), fields, strict=True):
+            found = results[number]
+            found.llr, found.fields = row, {"rate": mode.rate, "length": length}
+            found.ok, found.iterations = data.decoder is not None, data.iterations
+            found.payload, found.packets = data.psdu, data.mpdus
     return results
+
+
+def _undecoded(header: Header) -> Reception:
+    """Return the record of a frame as far as its preamble tells."""
+    mode = header.mode
+    signal = {
+        "unsupported": header.unsupported,
+        "signal_db": 10 * math.log10(header.power),
+        "snr_db": 10 * math.log10(header.power / header.noise),
+        "frequency_offset_hz": header.frequency * SAMPLE_RATE / math.tau,
+        "mbps": mode and mode.mbps,
+        "mcs": mode and mode.mcs,
+        "short_gi": bool(mode and mode.short_gi),
+    }
+    packets = [Packet(b"", None)]
+    return Reception(False, b"", packets, standard=STANDARD_NAME, signal=signal, is_aggregate=header.is_aggregate)
 
 
 def _complete_frames(pieces: Iterator[np.ndarray]) -> Iterator[tuple[deque[Header], np.ndarray, int]]:

@@ -95,7 +95,7 @@ def _refined(samples: np.ndarray, starts: np.ndarray, coarse: np.ndarray) -> Pre
     taper = np.hanning(10 * PERIOD).astype(np.complex64)
     dc = preambles[:, : len(taper)] @ (taper / taper.sum())
     preambles -= dc[:, None]
-    # Both training fields repeat after 64 samples. Their edges are left to the gain control and to echoes.
+    # Both training fields repeat after 64 samples. Their edges are left to the gain control and to other paths.
     fields = preambles[:, 16:156], preambles[:, 168:316]
     turn = sum(np.vecdot(field[:, :-FFT], field[:, FFT:]) for field in fields)
     frequency = coarse + np.angle(turn * np.exp(-1j * FFT * coarse)) / FFT

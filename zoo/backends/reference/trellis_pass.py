@@ -15,20 +15,9 @@ from zoo.core.inputs import IMPOSSIBLE, saturate
 def run(llr: Tensor, trellis: Trellis, exact: bool, terminated: bool, outputs: int) -> Tensor:
     """Do as ``zoo.backends.ops.trellis_pass``."""
     merge = torch.logsumexp if exact else torch.amax
-    columns = torch.arange(trellis.columns, device=llr.device)
-    arriving, leaving = table(trellis, "arriving", llr.device), table(trellis, "leaving", llr.device)
+    columns, leaving = torch.arange(trellis.columns, device=llr.device), table(trellis, "leaving", llr.device)
     label_bits, penalties = branch_penalties(llr)
-
-    def recurse(links: Tensor, gammas: tuple[Tensor, ...], known_start: bool) -> Tensor:
-        rows = [llr.new_zeros(len(llr), trellis.states)]
-        rows[0][:, 1:] = IMPOSSIBLE if known_start else 0
-        for gamma in gammas[:-1]:
-            row = merge(rows[-1][:, links[..., 0]] + gamma[:, links[..., 1]], -1)
-            rows.append(row - row.detach().amax(1, keepdim=True))
-        return torch.stack(rows, 1)
-
-    gammas = penalties.sum(-1).unbind(1)
-    alpha, beta = recurse(arriving, gammas, True), recurse(leaving, gammas[::-1], terminated).flip(1)
+    alpha, beta = state_metrics(penalties, trellis, exact, terminated)
     paths, labels = (alpha[..., None] + beta[:, :, leaving[..., 0]]).flatten(2), leaving[..., 1].flatten()
     extrinsics = []
     for column in range(outputs):
@@ -36,6 +25,21 @@ def run(llr: Tensor, trellis: Trellis, exact: bool, terminated: bool, outputs: i
         one, zero = (merge(without.masked_fill(label_bits[labels, column] != bit, IMPOSSIBLE), -1) for bit in (1, 0))
         extrinsics.append(saturate(one - zero))
     return torch.stack(extrinsics, -1)
+
+
+def state_metrics(penalties: Tensor, trellis: Trellis, exact: bool, terminated: bool) -> tuple[Tensor, Tensor]:
+    """Return the ``[blocks, steps, states]`` forward metrics before each step, and the backward ones after it."""
+    merge, gammas = torch.logsumexp if exact else torch.amax, penalties.sum(-1).unbind(1)
+
+    def recurse(direction: str, gammas: tuple[Tensor, ...], known_start: bool) -> Tensor:
+        links, rows = table(trellis, direction, penalties.device), [penalties.new_zeros(len(penalties), trellis.states)]
+        rows[0][:, 1:] = IMPOSSIBLE if known_start else 0
+        for gamma in gammas[:-1]:
+            row = merge(rows[-1][:, links[..., 0]] + gamma[:, links[..., 1]], -1)
+            rows.append(row - row.detach().amax(1, keepdim=True))
+        return torch.stack(rows, 1)
+
+    return recurse("arriving", gammas, True), recurse("leaving", gammas[::-1], terminated).flip(1)
 
 
 def branch_penalties(llr: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,9 +1,13 @@
 """Whether Triton can run on a device, and the one place where a kernel is started."""
 
+import os
 import re
+import shutil
+import sysconfig
 from contextlib import nullcontext
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -24,7 +28,21 @@ def device_refusal(device: torch.device) -> str | None:
         return f"Triton has no kernels for {device.type} devices"
     if reason := installation_refusal():
         return reason
-    return None if device.type == "cuda" or _is_interpreted() else "the input is on the CPU, not on a CUDA device"
+    if _is_interpreted():
+        return None
+    return toolchain_refusal() if device.type == "cuda" else "the input is on the CPU, not on a CUDA device"
+
+
+@cache
+def toolchain_refusal() -> str | None:
+    """Say what Triton lacks to build the C module that starts each kernel, if anything."""
+    if not (os.environ.get("CC") or shutil.which("gcc") or shutil.which("clang")):
+        return "Triton needs a C compiler when it runs, and finds none; install gcc, or name one in CC"
+    # Debian's own scheme of paths lies under /usr/local, where the headers are not.
+    folders = sysconfig.get_path("include"), sysconfig.get_config_var("INCLUDEPY")
+    if not any(Path(folder, "Python.h").is_file() for folder in folders if folder):
+        return "Triton needs Python.h when it runs, and it is missing; install Python's headers, such as python3-dev"
+    return None
 
 
 @cache

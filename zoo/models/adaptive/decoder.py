@@ -133,7 +133,7 @@ class Adaptive(Decoder):
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         first = self._decode_at_scale(code, llr, request, 1.0)
-        if self.iterations is None:  # A single pass hardly depends on the scale.
+        if self.iterations is None:  # Max-log-MAP does not depend on the scale.
             return first
         return with_further_scales(first, partial(self._decode_at_scale, code), llr, code, request, self.iterations)
 

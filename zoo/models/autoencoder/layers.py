@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn.functional import elu, silu
 
 from zoo.core.inputs import as_int
+from zoo.models.precision import recurrent_gradients
 
 _KERNEL = 5
 
@@ -59,7 +60,8 @@ class Gru(nn.Module):
         self.out = nn.Linear(2 * width, 1)
 
     def forward(self, values: Tensor) -> Tensor:
-        return self.out(self.recur(values)[0])
+        with recurrent_gradients(self.recur, values):
+            return self.out(self.recur(values)[0])
 
 
 class Dense(nn.Module):

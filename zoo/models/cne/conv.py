@@ -1,4 +1,4 @@
-"""The CNE as a decoder of the 802.11 convolutional code."""
+"""The CNE as a decoder of a convolutional code."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from zoo.algorithms.chunks import chunk_blocks
 from zoo.algorithms.conditioning import normalize
-from zoo.algorithms.request import informed
+from zoo.algorithms.further_scales import with_further_scales
+from zoo.algorithms.request import Decoded, Request, informed
 from zoo.codes import Code, Convolutional, Wifi
 from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.core.devices import table
@@ -35,7 +36,7 @@ def window_cuts(steps: int) -> list[int]:
 
 
 class CneConv(Decoder):
-    """One network for the terminated 802.11 code at any length and rate, with LLRs at any scale.
+    """One network for a terminated convolutional code at any length and puncturing, with LLRs at any scale.
 
     Args:
         embedding: The width of the LLR and puncture embeddings.
@@ -44,7 +45,8 @@ class CneConv(Decoder):
         gate: Whether the puncture embedding gates the input.
         clip: The largest normalised LLR magnitude that the network is shown.
         init: ``"trellis"`` sets the LSTM to run Viterbi, and adds to the linear head the log-ratio of the mass on
-            branches of 1 and of 0. ``"random"`` is the paper's.
+            branches of 1 and of 0. ``"random"`` is the paper's, and the only choice with a ``code``.
+        code: A ``Convolutional`` code with the trellis to decode. By default that of 802.11.
     """
 
     scale_free = True
@@ -58,12 +60,17 @@ class CneConv(Decoder):
         layers: int = 2,
         gate: bool = True,
         clip: float = 40.0,
-        init: Literal["trellis", "random"] = "trellis",
+        init: Literal["trellis", "random"] | None = None,
+        code: Code | str | None = None,
     ) -> None:
         super().__init__()
         self.clip = as_float(clip, "clip", positive=True)
-        self.from_trellis = as_choice(init, "init", ("trellis", "random")) == "trellis"
-        self.engine = Engine(embedding, hidden, layers, gate)
+        self.example = Wifi(40) if code is None else self._code_argument(code, Convolutional)
+        self.trellis = self.example.trellis
+        starts = ("trellis", "random") if code is None else ("random",)
+        self._arguments["init"] = as_choice(init or starts[0], "init", starts)
+        self.from_trellis = self._arguments["init"] == "trellis"
+        self.engine = Engine(embedding, hidden, layers, gate, len(self.trellis.generators))
         self.head = nn.Linear(2 * hidden, 1)
         if self.from_trellis:
             if layers != 2 or embedding < 2 or hidden < hidden_needed(WIFI_TRELLIS):
@@ -74,8 +81,8 @@ class CneConv(Decoder):
             self._initialize_from_trellis()
 
     def check_code(self, code: Code) -> None:
-        if not (isinstance(code, Convolutional) and code.trellis == WIFI_TRELLIS and code.terminated):
-            raise ValueError(f"CneConv decodes the terminated 802.11 code, zoo.codes.Wifi; got {code}")
+        if not (isinstance(code, Convolutional) and code.trellis == self.trellis and code.terminated):
+            raise ValueError(f"this CneConv decodes terminated codes with the trellis of {self.example}; got {code}")
         if code.start != "zero":
             raise ValueError(f"CneConv starts from state zero, got {code}; try adaptive-conv-wifi")
 
@@ -84,14 +91,18 @@ class CneConv(Decoder):
         return self.engine.macs_per_step() + self.head.weight.numel()
 
     def estimate(self, llr: Tensor, code: Code) -> Tensor:
-        return self._network(self._observe(llr, code))[:, : code.k] * informed(llr)
+        def decode_at_scale(llr: Tensor, _: Request, scale: float) -> Decoded:
+            return Decoded.single_pass(self._network(self.observe(llr, code, scale))[:, : code.k] * informed(llr))
+
+        first = decode_at_scale(llr, Request(), 1.0)
+        return with_further_scales(first, decode_at_scale, llr, code, Request(), most_iterations=1).logits
 
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
         """Run all rates as one batch, which batch norm and speed both need, if they share a block size."""
         k = groups[0][1].k
         if any(code.k != k for _, code in groups):
             return super().decode_groups(groups)
-        logits = self._network(torch.cat([self._observe(saturate(llr), code) for llr, code in groups]))
+        logits = self._network(torch.cat([self.observe(saturate(llr), code) for llr, code in groups]))
         return list(logits[:, :k].split([len(llr) for llr, _ in groups]))
 
     def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
@@ -122,17 +133,18 @@ class CneConv(Decoder):
         self.gain = nn.Parameter(torch.ones(()))
         self.register_buffer("branch_masks", nn.functional.one_hot(branch_bits(WIFI_TRELLIS)).float(), persistent=False)
 
-    def _observe(self, llr: Tensor, code: Code) -> Tensor:
-        """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 4]``: two scaled LLRs a step, and their mask."""
+    def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
+        """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 2 * outputs]``: each step's scaled LLRs, and their mask."""
         self.check_code(code)
-        return self._shown(normalize(code.combine(llr), code), table(code, "mask", llr.device).to(llr))
+        return self._shown(normalize(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
 
     def _shown(self, normalized: Tensor, mask: Tensor) -> Tensor:
-        values = (normalized.clamp(-self.clip, self.clip) / INPUT_UNIT).reshape(normalized.shape[0], -1, 2)
-        return torch.cat([values, mask.reshape(1, -1, 2).expand_as(values)], -1)
+        outputs = len(self.trellis.generators)
+        values = (normalized.clamp(-self.clip, self.clip) / INPUT_UNIT).reshape(normalized.shape[0], -1, outputs)
+        return torch.cat([values, mask.reshape(1, -1, outputs).expand_as(values)], -1)
 
     def _network(self, observed: Tensor) -> Tensor:
-        """Map ``[blocks, steps, 4]`` to ``[blocks, steps]`` logits, in bounded memory."""
+        """Map observations to ``[blocks, steps]`` logits, in bounded memory."""
         blocks, steps, _ = observed.shape
         if steps <= _WINDOW:
             return self._window(observed)
@@ -150,7 +162,7 @@ class CneConv(Decoder):
             torch.autocast(device, enabled=False) if self.from_trellis else nullcontext(),
             without_tf32(observed.device),
         ):
-            features = self.engine(*observed.split(2, -1))
+            features = self.engine(*observed.split(len(self.trellis.generators), -1))
         with torch.autocast(device, enabled=False):
             logits = self.head(features)[..., 0]
             if not self.from_trellis:
@@ -160,10 +172,13 @@ class CneConv(Decoder):
             return logits + self.gain * (ones - zeros)
 
     def describe_export(self) -> OnnxExport:
-        return OnnxExport({Wifi(40): 1.5, Wifi(201, "3/4"): 2.5}, Wifi(48), mother_inputs, self._graph)
+        if self.trellis == WIFI_TRELLIS:
+            return OnnxExport({Wifi(40): 1.5, Wifi(201, "3/4"): 2.5}, Wifi(48), mother_inputs, self._graph)
+        longer = self.example.with_settings(k=self.example.k + 8)
+        return OnnxExport({self.example: 2.0}, longer, mother_inputs, self._graph)
 
     def _graph(self, llr: Tensor, mask: Tensor) -> Tensor:
         """Decode a frame in one window and with no code object, so that one trace serves every length."""
-        tail = WIFI_TRELLIS.memory
-        values = normalized(saturate(llr), mask.shape[0] // 2 - tail, 0, SINGLE_PASS)
+        tail, outputs = self.trellis.memory, len(self.trellis.generators)
+        values = normalized(saturate(llr), mask.shape[0] // outputs - tail, 0, SINGLE_PASS)
         return self._window(self._shown(values, mask))[:, :-tail] * informed(llr)

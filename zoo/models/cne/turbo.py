@@ -16,7 +16,7 @@ from zoo.backends import ops
 from zoo.codes import Code, LteTurbo
 from zoo.codes.lte_turbo import LTE_TRELLIS
 from zoo.codes.turbo import TrellisTurbo
-from zoo.core.devices import table
+from zoo.core.devices import table, trusted_values
 from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.decoders.exporting import OnnxExport, mother_inputs
@@ -30,7 +30,7 @@ _OUTPUT_UNIT = 8.0
 
 
 class CneTurbo(DescribedDecoder):
-    """One network, run as both constituent decoders of the LTE turbo code, at any size and rate.
+    """One network, run as both constituent decoders of a turbo code, at any size and rate.
 
     Each block is normalised first, so the scale of the LLRs does not matter.
 
@@ -42,6 +42,7 @@ class CneTurbo(DescribedDecoder):
         clip: The largest normalised LLR magnitude that the network is shown.
         iterations: Turbo iterations. It may differ from the number used in training.
         precision: ``"float32"``, or ``"bfloat16"`` for the LSTM's products.
+        code: A turbo code with the constituent to decode. By default that of LTE.
     """
 
     options = ("iterations", "precision", "stop", "threshold")
@@ -59,35 +60,46 @@ class CneTurbo(DescribedDecoder):
         stop: StopName | None = None,
         threshold: float | None = None,
         precision: NetworkPrecision = "float32",
+        code: Code | str | None = None,
     ) -> None:
         super().__init__()
         self.iterations = as_iterations(iterations)
         self.stop, self.threshold = as_stopping(stop, threshold)
         self.precision = as_network_precision(precision)
         self.clip = as_float(clip, "clip", positive=True)
-        self.engine = Engine(embedding, hidden, layers, gate)
+        self.example = LteTurbo(40) if code is None else self._code_argument(code, TrellisTurbo)
+        self.trellis = self.example.trellis
+        self.engine = Engine(embedding, hidden, layers, gate, self.trellis.columns)
         self.head = nn.Linear(2 * hidden, 1)
 
     def check_code(self, code: Code) -> None:
-        if not (isinstance(code, TrellisTurbo) and code.trellis == LTE_TRELLIS):
-            raise ValueError(f"CneTurbo decodes the LTE turbo code, zoo.codes.LteTurbo; got {code}")
+        if not (isinstance(code, TrellisTurbo) and code.trellis == self.trellis):
+            raise ValueError(f"this CneTurbo decodes turbo codes with the constituent of {self.example}; got {code}")
 
     def macs_per_bit(self) -> int:
         """Count the multiply-accumulates of the weight matrices for each message bit of a long block."""
         return 2 * self.iterations * (self.engine.macs_per_step() + self.head.weight.numel())
 
     def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
-        """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 4]``: two normalised LLRs a step, and their mask."""
+        """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 2 * columns]``: the normalised LLRs, and their mask."""
         self.check_code(code)
         assert isinstance(code, TrellisTurbo)
         values = code.split(normalize(code.combine(llr), code, boost))
         return torch.cat([values, code.split(table(code, "mask", llr.device).to(values)).expand_as(values)], -1)
 
     def constituent(self, observed: Tensor) -> Tensor:
-        """Run one half-iteration: ``[blocks, steps, 4]`` in, ``[blocks, steps]`` extrinsic LLRs out."""
-        llr, mask = observed.split(2, -1)
-        with computing_in(self.precision, llr.device):
-            features = self.engine(llr.clamp(-self.clip, self.clip) / _INPUT_UNIT, mask)
+        """Run one half-iteration: one constituent's observations in, ``[blocks, steps]`` extrinsic LLRs out."""
+        with computing_in(self.precision, observed.device):
+            features = self.engine(*self.engine_inputs(observed))
+        return self.extrinsic(features)
+
+    def engine_inputs(self, observed: Tensor) -> tuple[Tensor, Tensor]:
+        """Split one constituent's observations into the LLRs, as the network is shown them, and their mask."""
+        llr, mask = observed.split(self.trellis.columns, -1)
+        return llr.clamp(-self.clip, self.clip) / _INPUT_UNIT, mask
+
+    def extrinsic(self, features: Tensor) -> Tensor:
+        """Map the network's ``[blocks, steps, features]`` to ``[blocks, steps]`` extrinsic LLRs."""
         with torch.autocast(features.device.type, enabled=False):
             return _OUTPUT_UNIT * self.head(features)[..., 0]
 
@@ -113,10 +125,14 @@ class CneTurbo(DescribedDecoder):
         def decode_at_scale(llr: Tensor, request: Request, scale: float) -> Decoded:
             return ops.run_algorithm(self.describe(code, scale), llr, code, request)
 
-        first = super().decode_blocks(llr, code, request)
-        return with_further_scales(first, decode_at_scale, llr, code, request, self.iterations)
+        with trusted_values():  # They have been checked on their way here.
+            first = super().decode_blocks(llr, code, request)
+            return with_further_scales(first, decode_at_scale, llr, code, request, self.iterations)
 
     def describe_export(self) -> OnnxExport:
+        if self.trellis != LTE_TRELLIS:
+            raise ValueError(f"the graph of a CneTurbo takes LTE's three streams, so one for {self.example} has none")
+
         def inputs(llr: Tensor, code: Code) -> dict[str, Tensor]:
             assert isinstance(code, TrellisTurbo)
             return mother_inputs(llr, code) | {"interleaver": code.interleaver}

@@ -1,0 +1,141 @@
+"""Decoding the frames of a file as they are read, be it one of LLRs or of samples."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import torch
+
+from zoo.receivers.cascade import Cascade
+from zoo.receivers.harq import HarqProcess
+from zoo.receivers.reception import Reception
+from zoo.receivers.standard import Standard, TransportStandard
+from zoo.recordings.files import Reader
+from zoo.recordings.formats import kinds
+from zoo.recordings.formats.samples import Samples, holds_samples, read_samples
+from zoo.recordings.frame import Frame
+from zoo.recordings.standards import STANDARDS, named
+
+ShowProgress: TypeAlias = Callable[[float], None]
+"""Takes the share of a file that is done."""
+
+
+@dataclass
+class FrameDecoding:
+    """Decodes one file after another.
+
+    Attributes:
+        cascade: The decoders, or None for each receiver's own, under the bound ``false_pass``.
+        harq: Combine a transport block that fails with those that failed before it.
+        rvs: The redundancy versions of a block's transmissions in turn, if those differ.
+        device: Where each receiver's own decoders run.
+    """
+
+    reader: Reader
+    cascade: Cascade | None = None
+    false_pass: float | None = None
+    sample_rate: float | None = None
+    harq: bool = False
+    rvs: Sequence[int] = ()
+    device: torch.device | None = None
+
+    def __post_init__(self) -> None:
+        self._defaults: dict[Any, Cascade] = {}
+        self._processes: dict[Standard, HarqProcess] = {}
+        self._doubted: Sequence[Standard] = ()
+        self._settled: set[Standard] = set()
+
+    @property
+    def decoder_names(self) -> list[str]:
+        """Those of the longest cascade that was used, in the order in which they are tried."""
+        return max((each.names for each in [self.cascade, *self._defaults.values()] if each), key=len, default=[])
+
+    def remarks(self) -> list[str]:
+        """Return what the summary should add: the doubt about the standard, if no frame that passed has settled it."""
+        if not self._doubted or self._settled:
+            return []
+        titles = " or ".join(standard.title for standard in self._doubted)
+        return [f"The fields of these frames fit {titles}, and none has passed as either; --standard says which."]
+
+    def receptions(self, path: Path, show_progress: ShowProgress) -> Iterator[Reception]:
+        """Yield a file's frames. Whatever is wrong with it is a ``ValueError`` that starts with its path."""
+        if holds_samples(path, self.reader.dtype, self.sample_rate):
+            with kinds.naming(path):
+                for samples in read_samples(path, self.reader.dtype, self.sample_rate, self.reader.variable):
+                    yield from self._from_samples(samples, show_progress)
+            return
+        if self.sample_rate is not None:
+            raise ValueError(
+                f"{path}: --sample-rate is for I/Q samples; if these are, give --dtype cf32, cs16, cs8 or cu8"
+            )
+        position, total, settled = 0, self.reader.count(path), list[Standard]()
+        for frame in self.reader.frames(path):
+            tried, errors = list[Reception](), []
+            for standard in [each for each in frame.standards if each in settled] or frame.standards:
+                try:
+                    fields, cascade = standard.own_fields(frame.settings), self._cascade(standard.decoder)
+                    tried.append(self._receiver(standard).receive(frame.llr, fields, cascade))
+                except ValueError as error:
+                    errors.append(error)
+                if tried and tried[-1].ok:
+                    settled = self._settle(frame, standard)
+                    break
+            if not tried:
+                raise ValueError(f"{frame.name}: {errors[0]}")
+            self._doubted = frame.standards if len(tried) > 1 else self._doubted
+            found = tried[-1] if tried[-1].ok else tried[0]
+            found.name, found.position = frame.name, position
+            found.recording, found.sent = frame.recording, frame.payload
+            yield found
+            position += len(frame.llr)
+            if total:
+                show_progress(position / total)
+
+    def _cascade(self, default: Any) -> Cascade:
+        if self.cascade is None and default not in self._defaults:
+            self._defaults[default] = Cascade(default, self.false_pass, self.device)
+        return self.cascade or self._defaults[default]
+
+    def _receiver(self, standard: Standard) -> Standard | HarqProcess:
+        """Return the standard itself, or what follows its frames from one to the next where they depend on that."""
+        if isinstance(standard, TransportStandard) and (self.harq or len(self.rvs) > 1):
+            return self._processes.setdefault(standard, HarqProcess(standard, self.harq, self.rvs))
+        if self.harq:
+            raise ValueError(f"--harq combines retransmissions, and {standard.title} has none that can be combined")
+        return standard
+
+    def _settle(self, frame: Frame, standard: Standard) -> list[Standard]:
+        """Return the one standard of a file's further frames, if this frame's pass has ended a doubt."""
+        if len(frame.standards) == 1:
+            return []
+        if standard is not frame.standards[0] and standard not in self._settled:
+            warnings.warn(
+                f"{frame.name}: its fields also fit {frame.standards[0].title}, and it passes as {standard.title}; "
+                f"--standard {standard.name} or a field named standard says so",
+                stacklevel=2,
+            )
+        self._settled.add(standard)
+        return [standard]
+
+    def _from_samples(self, samples: Samples, show_progress: ShowProgress) -> Iterator[Reception]:
+        given = self.reader.given.get("standard")
+        standard = named(given) if given else next(each for each in STANDARDS if each.front_end)
+        if (front_end := standard.front_end) is None:
+            raise ValueError(f"it holds I/Q samples, and {standard.title} is received only from LLRs")
+        pieces = _counted(samples, show_progress)
+        for found in front_end.receive(pieces, self._cascade(front_end.decoders), samples.sample_rate):
+            found.position, found.time_ns, found.frequency_hz = samples.at(found.position)
+            found.name, found.recording = f"{samples.name}@{found.position}", samples.name
+            yield found
+
+
+def _counted(samples: Samples, show_progress: ShowProgress) -> Iterator[np.ndarray]:
+    count = 0
+    for piece in samples.pieces:
+        yield piece
+        count += len(piece)
+        if samples.length:
+            show_progress(count / samples.length)

@@ -1,0 +1,1 @@
+"""File formats: bytes to arrays and back. Nothing here knows a standard or runs a decoder."""
