@@ -13,10 +13,10 @@ demo: $(READY)
 	@echo "\nThe plot is runs/demo/curves.png"
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 test-slow: $(READY)
-	$(BIN)/python -m pytest -m slow
+	$(BIN)/python -m pytest -m slow -n auto --dist worksteal
 
 test-gpu: $(READY)
 	ZOO_TEST_DEVICE=cuda $(BIN)/python -m pytest -m gpu

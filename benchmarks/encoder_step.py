@@ -27,12 +27,7 @@ def step_section() -> dict[str, Any]:
         for k in _SIZES:
             seconds, peaks = zip(*(pool.apply(_measure, (name, k)) for name in _ENCODERS), strict=True)
             table.append([f"{k:,}", *(f"{1e3 * each:,.1f}" for each in seconds), *(f"{each:,.0f}" for each in peaks)])
-    text = (
-        f"One forward pass, backward pass and AdamW update of the encoder alone, at the paper's sizes (minGRU: 4 "
-        f"features; CNN and GRU: 100), on {_BLOCKS} blocks. Time is the best of up to five steps on one core of an "
-        f"{cpu_name()}. Memory is how far the steps raise the process's peak."
-    )
-    return {"text": text, "table": table}
+    return {"table": table}
 
 
 def peak_mib() -> float:
@@ -65,4 +60,4 @@ def _time_steps(name: str, k: int) -> float:
 
 if __name__ == "__main__":
     section = step_section()
-    print(section["text"], Table(section["table"][0], section["table"][1:]).markdown(), sep="\n\n")
+    print(cpu_name(), Table(section["table"][0], section["table"][1:]).markdown(), sep="\n\n")

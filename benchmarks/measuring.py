@@ -122,9 +122,9 @@ def _next_levels(curve: Mapping[float, Counts], step: float, metric: str, target
     if beyond:
         gap = round((beyond[0] - last) / step)
         if not rates[beyond[0]]:
-            return [(last + beyond[0]) / 2] * (beyond[0] - last > step / 8)
-        return [last + gap // 2 * step] * (gap > 2)
+            return [(last + beyond[0]) / 2] if beyond[0] - last > step / 8 else []
+        return [last + gap // 2 * step] if gap > 2 else []
     # The points near the target cost the most, so aim just past it along the slope so far.
     slope = math.log(rates[above[-2]] / rates[last]) / (last - above[-2]) if above[1:] else 1 / step
     stride = math.ceil(math.log(rates[last] / target) / max(slope * step, 1e-9))
-    return [last + min(max(stride, 1), _LONGEST_STRIDE) * step] * (last < _HIGHEST_DB)
+    return [last + min(max(stride, 1), _LONGEST_STRIDE) * step] if last < _HIGHEST_DB else []

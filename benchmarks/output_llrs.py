@@ -24,8 +24,4 @@ def section(decoders: Mapping[str, str]) -> dict[str, Any]:
             logits = load(spec)(2 * received, code)
             spread, mean = torch.std_mean(logits, 0)
             table[-1] += [str(int((mean + 2 * spread > 0).sum())), f"{int((logits > 0).sum()):,}"]
-    text = (
-        f"{_BLOCKS:,} noisy copies of the zero word of (132, 40) at 1/σ² = 0 dB. Symbols count from 1, in the order "
-        "of `Turbo`. The table counts the positions, of 40, whose mean + 2σ lies above zero, on the wrong side."
-    )
-    return {"text": text, "table": table}
+    return {"table": table}

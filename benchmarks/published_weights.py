@@ -2,7 +2,8 @@
 
 import torch
 
-from zoo.models import PolarNeuron, TinyTurbo
+from zoo.models.tinyturbo import TinyTurbo
+from zoo.models.turbo_polar import PolarNeuron
 from zoo.store.shipped import shipped_folder
 
 

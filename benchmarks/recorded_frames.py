@@ -10,22 +10,6 @@ import zoo
 from zoo.store.loading import load
 
 CAPTURES = Path("../shared/captures")
-LTE_CREDIT = (
-    "The frames derive from the test signals of [srsRAN 4G](https://github.com/srsran/srsRAN_4G) (Software Radio "
-    "Systems, AGPL-3.0), demodulated by its fixed-point receiver; the noisy set has white noise added to the I/Q "
-    "samples. They are not distributed here, and no model was trained or tuned on them."
-)
-NR_CREDIT = (
-    "The frames derive from the test signals of "
-    "[Sni5Gect](https://github.com/asset-group/Sni5Gect-5GNR-sniffing-and-exploitation) and "
-    "[srsRAN 4G](https://github.com/srsran/srsRAN_4G) (both AGPL-3.0); the noisy set has white noise added to the I/Q "
-    "samples. They are not distributed here, and no model was trained or tuned on them."
-)
-WIFI_CREDIT = (
-    "The frames derive from the recordings of [OpenOFDM](https://github.com/jhshi/openofdm) (Apache-2.0); the noisy "
-    "set has white noise added to the I/Q samples. They are not distributed here, and no model was trained or tuned "
-    "on them."
-)
 
 Frame = dict[str, Any]
 Outcome = tuple[bool, bool]
@@ -91,8 +75,7 @@ def lte_section(decoders: Mapping[str, str]) -> dict[str, Any]:
         "HARQ pair": [[clean["harq_a"], clean["harq_b"]]],
         "Noisy": [[frame] for frame in frames("lte_noisy").values()],
     }
-    text = f"Transport blocks that pass every CRC, with the LLRs multiplied by 1 / 0.01 / 100. {LTE_CREDIT}"
-    return {"text": text, "table": passes_table(decoders, sets, lte_outcome)}
+    return {"table": passes_table(decoders, sets, lte_outcome)}
 
 
 def nr_section(decoders: Mapping[str, str]) -> dict[str, Any]:
@@ -101,8 +84,7 @@ def nr_section(decoders: Mapping[str, str]) -> dict[str, Any]:
         name: [[frame] for frame in frames(folder).values()]
         for name, folder in (("Clean", "nr_sch"), ("Noisy", "nr_sch_noisy"))
     }
-    text = f"Transport blocks that pass their CRC, with the LLRs multiplied by 1 / 0.01 / 100. {NR_CREDIT}"
-    return {"text": text, "table": passes_table(decoders, sets, nr_outcome)}
+    return {"table": passes_table(decoders, sets, nr_outcome)}
 
 
 def wifi_section(decoders: Mapping[str, str]) -> dict[str, Any]:
@@ -111,5 +93,4 @@ def wifi_section(decoders: Mapping[str, str]) -> dict[str, Any]:
         name: [[frame] for frame in frames(folder).values()]
         for name, folder in (("Clean", "wifi"), ("Noisy", "wifi_noisy"))
     }
-    text = f"Frames that pass their FCS, with the LLRs multiplied by 1 / 0.01 / 100. {WIFI_CREDIT}"
-    return {"text": text, "table": passes_table(decoders, sets, wifi_outcome)}
+    return {"table": passes_table(decoders, sets, wifi_outcome)}

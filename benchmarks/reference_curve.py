@@ -10,7 +10,7 @@ import zoo
 from benchmarks.measuring import measure
 from zoo.codes import LteTurbo, Wifi
 from zoo.evaluation import Counts
-from zoo.models import TinyTurbo
+from zoo.models.tinyturbo import TinyTurbo
 from zoo.reports.tables import Table, scientific
 
 _CURVES, _NAME = Path("../shared/vectors/reference_curves.csv"), "Turbo_N18432_K6144_BCJR_i6_p32_LTE"

@@ -6,7 +6,7 @@ from typing import Any
 import zoo
 from benchmarks.measuring import measure
 from zoo.evaluation import Counts
-from zoo.models import Autoencoder
+from zoo.models.autoencoder.base import Autoencoder
 from zoo.reports.charts import Chart, rate_charts
 from zoo.reports.tables import scientific
 
@@ -30,7 +30,7 @@ def section(runs: Mapping[str, str]) -> dict[str, Any]:
         effort = f"{weights:,}", f"{stage['steps']:,}", f"{60 * stage['core_hours']:.0f}"
         table.append([label, *effort, scientific(counts.ber, 2), scientific(counts.bler, 2), str(counts.block_errors)])
     charts = [[_learning_chart(learning, x) for x in ("Steps", "Core-minutes")], rate_charts("At the end", rates)]
-    return {"text": "", "table": table, "charts": [[chart.rounded() for chart in row] for row in charts]}
+    return {"table": table, "charts": [[chart.rounded() for chart in row] for row in charts]}
 
 
 def _learning_chart(curves: Mapping[str, list[dict[str, float]]], effort: str) -> Chart:

@@ -1,97 +1,215 @@
-"""Our decoders beside other libraries', in one run on one core: python -m benchmarks.speed
+"""Time decoders through their public calls, on one core: python -m benchmarks.speed [SUITE ...]
 
-With --device cuda, they are timed beside Sionna on a GPU.
+peers        our decoders beside other libraries'; with --device cuda, beside Sionna on a GPU
+frames       the time and memory that one 802.11 frame takes
+leaderboard  every decoder of the leaderboard, whose stored speeds are replaced
 """
 
 import argparse
+import json
 import math
+import multiprocessing
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks import gpu_speed, peers
+import zoo
+from benchmarks import leaderboard, peers
+from benchmarks.encoder_step import peak_mib
+from zoo.backends.dispatch import backends_used
 from zoo.channels import Awgn
-from zoo.codes import Code, LteTurbo, Wifi
+from zoo.codes import CRC11, Code, Crc, LteTurbo, NrLdpc, NrPolar, Wifi
 from zoo.core.devices import CPU, as_device, device_name
-from zoo.evaluation.source import Source
-from zoo.evaluation.speed import cpu_name, least_seconds
+from zoo.evaluation.source import Source, batch_blocks
+from zoo.evaluation.speed import cpu_name, least_seconds, measure_speed
 from zoo.reports.tables import Table, scientific
-from zoo.store.loading import load
+
+
+class Case(NamedTuple):
+    """Decoders that are timed on the same LLRs.
+
+    Attributes:
+        peers: Other libraries, and the blocks that each is given. Ours are held against the first. A case with none
+            is held against the first case's.
+    """
+
+    code: Code
+    ebn0_db: float
+    decoders: Sequence[str]
+    peers: Mapping[str, int] = {}
+    crc: Crc | None = None
+
 
 _TURBO = (
     *("max-log-map:precision=int8", "max-log-map:precision=int16", "max-log-map"),
     *("tinyturbo-lte-6:precision=int16", "tinyturbo-lte-6", "log-map"),
 )
-_TURNS = 12
 _VITERBI = ("viterbi:precision=int16", "viterbi")
-# The Eb/N0, our decoders, the peer that they are held against, and the blocks that it and Sionna are given.
-CASES: dict[Code, tuple[Any, ...]] = {
-    LteTurbo(6144): (0.9, _TURBO, peers.itpp, 16, 64),
-    LteTurbo(120): (0.9, _TURBO, peers.itpp, 512, 1024),
-    Wifi(12_000): (2.5, _VITERBI, peers.volk, 128, 32),
-    Wifi(120): (2.5, _VITERBI, peers.volk, 4096, 256),
-}
+_LDPC = ("min-sum:precision=int8", "min-sum", "neural-min-sum-nr:precision=int8", "neural-min-sum-nr", "sum-product")
+CASES = (
+    Case(LteTurbo(6144), 0.9, _TURBO, {"itpp": 16, "sionna": 64}),
+    Case(LteTurbo(120), 0.9, _TURBO, {"itpp": 512, "sionna": 1024}),
+    Case(Wifi(12_000), 2.5, _VITERBI, {"volk": 128, "sionna": 32}),
+    Case(Wifi(120), 2.5, _VITERBI, {"volk": 4096, "sionna": 256}),
+    Case(NrLdpc(8448, 25344), 1.0, _LDPC),
+    Case(NrLdpc(8448, 12672), 2.2, _LDPC),
+    Case(NrLdpc(256, 512), 2.5, _LDPC),
+    Case(NrPolar(139, 256), 2.15, ["scl"]),
+    Case(NrPolar(139, 256), 2.15, ["scl"], crc=CRC11),
+)
+_LONGEST = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "adaptive-conv-wifi", "cne-conv-wifi")
+# A decoder, the bytes and Eb/N0. At 4 dB the adaptive model runs its feedback, and at 3 dB a list is searched through.
+FRAMES = (
+    *((f"{name}:paths={paths}", 1500, 7.0) for name in ("viterbi", "adaptive-conv-wifi") for paths in (1, 256)),
+    *((name, 65_535, 7.0) for name in _LONGEST),
+    ("adaptive-conv-wifi", 65_535, 4.0),
+    *((f"{name}:paths=256", 65_535, 3.0) for name in ("viterbi", "adaptive-conv-wifi")),
+)
+_TURNS, _CPU_BATCHES, _GPU_BITS = 12, 8, 1 << 27
 
 
-def rows(code: Code) -> list[list[str]]:
-    """Time everyone on one code."""
-    level, ours, peer, *peer_blocks = CASES[code]
-    bits, llr = Source(code, Awgn(), 0).draw(level, range(8))
-    runs: dict[str, tuple[Callable[[], Tensor], Callable[[], Tensor] | None]] = {}
-    for other, blocks in zip((peer, peers.sionna), peer_blocks, strict=True):
+class _Contender(NamedTuple):
+    """What decodes a batch, what decodes one frame if that is timed too, and what the batch's first call showed."""
+
+    batch: peers.Prepared
+    single: peers.Prepared | None
+    decided: Tensor
+    backends: str
+
+
+def beside_peers(device: torch.device) -> Table:
+    """Time each case."""
+    rows, yardstick = [], math.nan
+    for case in CASES:
+        batches = _CPU_BATCHES if device == CPU else _GPU_BITS // (batch_blocks(case.code, device) * case.code.k)
+        bits, llr = Source(case.code, Awgn(), 0, case.crc, device).draw(case.ebn0_db, range(max(batches, 1)))
+        contenders = _contenders(case, llr, device == CPU)
+        rates, single_rates = _rates(contenders, case.code.k, device)
+        peer = next(iter(case.peers), None) if device == CPU else "sionna"
+        base = yardstick if peer is None else rates.get(peer, math.nan)
+        yardstick = base if case is CASES[0] else yardstick
+        for name, each in contenders.items():
+            speeds = [rates[name] / 1e6, rates[name] / base]
+            speeds += [single_rates[name] / 1e6, single_rates[name] / base]
+            ber = scientific((each.decided != bits[: len(each.decided)]).float().mean().item(), 2)
+            label = f"{name}, with the CRC" if case.crc else name
+            on_gpu = [] if device == CPU else [each.backends, f"{len(each.decided):,}"]
+            rows.append(
+                [case.code.to_spec(), label, *("" if math.isnan(x) else f"{x:.3g}" for x in speeds), ber, *on_gpu]
+            )
+    columns = ["Code", "Decoder", "Batch, Mbit/s", "× peer", "One frame, Mbit/s", "× peer", "BER"]
+    return Table(columns if device == CPU else [*columns, "Back end", "Blocks"], rows)
+
+
+def _contenders(case: Case, llr: Tensor, on_cpu: bool) -> dict[str, _Contender]:
+    def ours(spec: str, llr: Tensor, code: Code) -> peers.Prepared:
+        decoder = zoo.load(spec).to(llr.device)
+        if case.crc is None:
+            return partial(decoder, llr, code)
+        return lambda: decoder.decode(llr, code, crc=case.crc).logits
+
+    found = {}
+    others = case.peers if on_cpu else {name: len(llr) for name in case.peers if name == "sionna"}
+    for name in [*others, *(spec for spec in case.decoders if on_cpu or "precision" not in spec)]:
+        prepare = getattr(peers, name) if name in others else partial(ours, name)
         try:
-            runs[other.__name__] = other(llr[:blocks], code), peer(llr[:1], code) if other is peer else None
+            with backends_used() as used:
+                batch, decided = _largest_batch(prepare, llr[: others.get(name)], case.code)
         except peers.MissingPeerError as error:
-            print(f"{other.__name__} is left out: {error}", file=sys.stderr)
-    runs |= {spec: (partial(load(spec), llr, code), partial(load(spec), llr[0], code)) for spec in ours}
-    decisions, seconds, single_seconds = {}, {}, dict[str, float]()
-    for name, (batch, _) in runs.items():
-        began = time.perf_counter()
-        decisions[name], seconds[name] = batch() > 0, time.perf_counter() - began
-    # In turns, so that a busy spell of the machine meets everyone. Sionna takes too long to be run again.
-    for name in [name for name in runs if name != "sionna"] * _TURNS:
-        batch, single = runs[name]
-        seconds[name] = min(seconds[name], least_seconds(batch, 0.1))
-        # IT++ sets itself up in each call, so a single frame is taken to cost it what a frame of a batch does.
-        if single is not None and name != "itpp":
-            single_seconds[name] = min(single_seconds.get(name, math.inf), least_seconds(single, 0.05))
-    found, rates = [], {}
-    for name, decided in decisions.items():
-        rates[name] = rate = decided.numel() / seconds[name]
-        alone = code.k / single_seconds[name] if name in single_seconds else None
-        base = rates.get(peer.__name__)
-        cells = [
-            cell
-            for x in (rate, alone)
-            for cell in (f"{x / 1e6:.3g}" if x else "", f"{x / base:.3g}" if x and base else "")
-        ]
-        ber = scientific((decided != bits[: len(decided)]).float().mean().item(), 2)
-        found.append([f"{type(code).__name__}({code.k})", name, *cells, ber])
+            print(f"{name} is left out: {error}", file=sys.stderr)
+            continue
+        # IT++ sets itself up in each call, and Sionna is not made for single frames.
+        single = None if name in ("itpp", "sionna") else prepare(llr[:1], case.code)
+        found[name] = _Contender(batch, single, decided, " and ".join(sorted(used)))
     return found
 
 
+def _largest_batch(
+    prepare: Callable[[Tensor, Code], peers.Prepared], llr: Tensor, code: Code
+) -> tuple[peers.Prepared, Tensor]:
+    """Halve the batch until it fits. Return the call and its decisions."""
+    while True:
+        try:
+            decode = prepare(llr, code)
+            return decode, decode() > 0
+        except torch.OutOfMemoryError:
+            if not len(llr := llr[: len(llr) // 2]):
+                raise
+
+
+def _rates(
+    contenders: Mapping[str, _Contender], k: int, device: torch.device
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the bits a second in a batch and alone. They take turns, so that a busy spell meets everyone."""
+    batches, singles = dict.fromkeys(contenders, math.nan), dict.fromkeys(contenders, math.nan)
+    for turn in range(_TURNS):
+        for name, each in contenders.items():
+            if not turn or name != "sionna":  # It takes too long to be run again.
+                batches[name] = np.fmax(batches[name], each.decided.numel() / least_seconds(each.batch, 0.1, device))
+            if each.single is not None:
+                singles[name] = np.fmax(singles[name], k / least_seconds(each.single, 0.05, device))
+    return batches, singles
+
+
+def wifi_frames() -> Table:
+    """Time each frame in a process of its own, which has its own peak of memory."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = pool.starmap(_frame_row, FRAMES, chunksize=1)
+    return Table(["Decoder", "Bytes", "Eb/N0 (dB)", "Recovered", "ms", "Further peak memory (MiB)"], rows)
+
+
+def _frame_row(spec: str, length: int, ebn0_db: float) -> list[str]:
+    torch.set_num_threads(1)
+    decoder, psdu = zoo.Cascade([spec]), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(length - 4))
+    llr = Awgn()(zoo.wifi.encode(psdu), ebn0_db=ebn0_db, rate="1/2", generator=torch.manual_seed(0))
+    zoo.wifi.decode(llr[:20_000], "1/2", 1001, decoder=decoder)  # Loads the kernels.
+    decode = partial(zoo.wifi.decode, llr, "1/2", length, decoder=decoder)
+    before, began = peak_mib(), time.perf_counter()
+    recovered = decode().psdu == psdu
+    seconds, memory = time.perf_counter() - began, peak_mib() - before
+    seconds = min(seconds, least_seconds(decode, 1.0)) if seconds < 1 else seconds
+    return [spec, f"{length:,}", f"{ebn0_db:g}", "yes" if recovered else "no", f"{1e3 * seconds:,.1f}", f"{memory:.0f}"]
+
+
+def time_leaderboard() -> Table:
+    """Replace the leaderboard's speeds."""
+    tables: dict[str, dict[str, float]] = {}
+    for title, table in leaderboard.DATA["tables"].items():
+        for name in table["decoders"]:
+            speed = measure_speed(zoo.load(name), Code.of(leaderboard.code_of(table, name)), table["ebn0_db"], 0.25)
+            tables.setdefault(title, {})[name] = float(f"{speed.bits_per_second / 1e6:.3g}")
+    leaderboard.SPEEDS.write_text(json.dumps({"cpu": cpu_name(), "mbit_per_second": tables}, indent=1) + "\n")
+    rows = [[title, name, f"{speed:g}"] for title, speeds in tables.items() for name, speed in speeds.items()]
+    return Table(["Table", "Decoder", "Mbit/s"], rows)
+
+
 def main(args: list[str] | None = None) -> None:
-    """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", default="cpu")
+    """Print a table for each suite."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("suites", nargs="*", default=["peers"], metavar="SUITE")
+    parser.add_argument("--device", default="cpu", help="for the suite peers")
+    arguments = parser.parse_args(args)
     try:
-        device = as_device(parser.parse_args(args).device)
+        device = as_device(arguments.device)
     except ValueError as error:
         parser.error(str(error))
-    if device != CPU:
-        found = []
-        for code, (level, ours, *_) in CASES.items():
-            found += gpu_speed.rows(code, level, [spec for spec in ours if "precision" not in spec], device)
-        print(f"{device_name(device)}\n\n{Table(gpu_speed.COLUMNS, found).markdown()}")
-        return
+    suites: dict[str, Callable[[], Table]] = {
+        "peers": partial(beside_peers, device),
+        "frames": wifi_frames,
+        "leaderboard": time_leaderboard,
+    }
+    if unknown := set(arguments.suites) - suites.keys():
+        parser.error(f"there is no suite {min(unknown)}")
     torch.set_num_threads(1)
-    columns = ["Code", "Decoder", "Batch, Mbit/s", "× peer", "One frame, Mbit/s", "× peer", "BER"]
-    print(f"{cpu_name()}\n\n{Table(columns, [row for code in CASES for row in rows(code)]).markdown()}")
+    print(cpu_name() if device == CPU else device_name(device))
+    for name in arguments.suites:
+        print(f"\n{suites[name]().markdown()}", flush=True)
 
 
 if __name__ == "__main__":

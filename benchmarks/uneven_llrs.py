@@ -1,6 +1,6 @@
 """Decoders that estimate a scale, on blocks whose true LLRs differ in level by up to 40 dB from part to part.
 
-Each meets the same noise as its classical counterpart, which works in float32 on the true LLRs. The adaptive
+Each meets the same noise as its classical baseline, which works in float32 on the true LLRs. The adaptive
 models are measured for their cards, and the others by this command.
 """
 
@@ -38,7 +38,7 @@ NR = {
     "min-sum:stop=syndrome,normalize=true": "min-sum:stop=syndrome",
 }
 DECODERS = {"lte": TURBO, "wifi": WIFI, "nr": NR}
-"""For each family of codes, each decoder's counterpart."""
+"""For each family of codes, each decoder's baseline."""
 
 BLER, MARGIN_DB, BITS = 0.1, 0.2, 120_000
 _ERASED_DB = -126.0  # Leaves LLRs of about 1e-6.
@@ -134,24 +134,24 @@ def cases(family: str, seed: int) -> Iterator[Case]:
 
 
 class Outcome(NamedTuple):
-    """Block errors on one case, and how many dB less the counterpart needs for as many as the decoder has."""
+    """Block errors on one case, and how many dB less the baseline needs for as many as the decoder has."""
 
     case: Case
     esn0_db: float
     blocks: int
     errors: int
-    counterpart: int
+    baseline: int
     at_margin: int
     loss_db: float
 
     @property
     def is_behind(self) -> bool:
-        """Whether it has more errors than the counterpart with ``MARGIN_DB`` less, by two standard errors."""
+        """Whether it has more errors than the baseline with ``MARGIN_DB`` less, by two standard errors."""
         return self.errors > self.at_margin + 2 * self.at_margin**0.5
 
 
 def sweep(decoders: Mapping[str, str], chosen: Sequence[Case], bits: int, seed: int) -> dict[str, list[Outcome]]:
-    """Measure each decoder where its counterpart has ``BLER``, on about so many message bits a case."""
+    """Measure each decoder where its baseline has ``BLER``, on about so many message bits a case."""
     found: dict[str, list[Outcome]] = {spec: [] for spec in decoders}
     for case in chosen:
         blocks, curves = min(max(bits // case.code.k, 100), bits // 120), {}
@@ -168,12 +168,12 @@ def sweep(decoders: Mapping[str, str], chosen: Sequence[Case], bits: int, seed: 
 
 def summary(decoders: Mapping[str, str], found: Mapping[str, Sequence[Outcome]]) -> list[list[str]]:
     """Return a table, headings first, with a row for each decoder and kind of case."""
-    errors = ["Block errors", "Counterpart", f"Counterpart, {MARGIN_DB} dB less"]
-    table = [["Decoder", "Counterpart", "Input", "Blocks", *errors, "Worst loss (dB)", "Cases behind"]]
+    errors = ["Block errors", "Baseline", f"Baseline, {MARGIN_DB} dB less"]
+    table = [["Decoder", "Baseline", "Input", "Blocks", *errors, "Worst loss (dB)", "Cases behind"]]
     for spec, outcomes in found.items():
         for kind in dict.fromkeys(each.case.kind for each in outcomes):
             some = [each for each in outcomes if each.case.kind == kind]
-            counts = np.sum([(each.blocks, each.errors, each.counterpart, each.at_margin) for each in some], 0)
+            counts = np.sum([(each.blocks, each.errors, each.baseline, each.at_margin) for each in some], 0)
             worst, behind = max(each.loss_db for each in some), sum(each.is_behind for each in some)
             row = [spec, decoders[spec], kind, *(f"{count:,}" for count in counts), f"{worst:z.2f}"]
             table.append([*row, f"{behind} of {len(some)}"])
@@ -184,14 +184,7 @@ def section(family: str, name: str) -> dict[str, Any]:
     """Run a family's sweep for a model, and return it as a card's section."""
     decoders = {spec: other for spec, other in DECODERS[family].items() if spec == name}
     found = sweep(decoders, list(cases(family, SEED)), BITS, SEED)
-    text = (
-        "Blocks whose true LLRs differ by up to 40 dB from part to part, on the same noise. The counterpart, "
-        f"`{decoders[name]}`, has as many iterations in all and the true scale. "
-        "Each case is at the level where it loses a tenth of the blocks, "
-        "and counts as behind if the model makes more errors than the counterpart does with "
-        f"{MARGIN_DB} dB less, by two standard errors."
-    )
-    return {"text": text, "table": [row[2:] for row in summary(decoders, found)]}
+    return {"table": [row[2:] for row in summary(decoders, found)]}
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ seed_everything: 0
 model:
   class_path: lightning_modules.CorrectorModule
   init_args:
-    architecture: adaptive
+    architecture: adaptive-v1
     options: {family: convolutional}
     network_from: adaptive-turbo-lte
     chernoff: 1.0

@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.SubcarrierModule
   init_args:
     architecture: adaptive
-    options: {family: convolutional, feedback: true, ofdm: true, uneven: true}
+    options: {family: convolutional, feedback: true, ofdm: true}
     network_from: adaptive-conv-wifi
     chernoff: 0.5
     lr: 1.5e-3

@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.CorrectorModule
   init_args:
     architecture: adaptive
-    options: {family: convolutional, ofdm: true, uneven: true}
+    options: {family: convolutional, ofdm: true}
     network_from: adaptive-conv-wifi
     chernoff: 1.0
     lr: 2.5e-3

@@ -5,7 +5,7 @@ seed_everything: 0
 model:
   class_path: lightning_modules.SubcarrierModule
   init_args:
-    architecture: adaptive
+    architecture: adaptive-v1
     options: {family: convolutional, feedback: true, ofdm: true}
     network_from: adaptive-conv-wifi
     chernoff: 0.5

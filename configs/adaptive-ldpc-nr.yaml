@@ -5,7 +5,7 @@ model:
   class_path: lightning_modules.CorrectorModule
   init_args:
     architecture: adaptive
-    options: {family: nr-ldpc, feedback: true, uneven: true, warm_start: 0.05}
+    options: {family: nr-ldpc, feedback: true, warm_start: 0.05}
     network_from: adaptive-turbo-lte
     min_sum_from: neural-min-sum-nr
     chernoff: 0.5

@@ -3,7 +3,7 @@ seed_everything: 0
 model:
   class_path: lightning_modules.CorrectorModule
   init_args:
-    architecture: adaptive
+    architecture: adaptive-v1
     options: {family: turbo}
     chernoff: 0.5
     lr: 5.0e-3

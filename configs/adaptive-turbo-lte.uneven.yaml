@@ -6,7 +6,7 @@ model:
   class_path: lightning_modules.CorrectorModule
   init_args:
     architecture: adaptive
-    options: {family: turbo, uneven: true}
+    options: {family: turbo}
     network_from: adaptive-turbo-lte
     chernoff: 0.5
     lr: 4.0e-3

@@ -4,10 +4,10 @@ model:
   class_path: lightning_modules.TrellisTeachingModule
   init_args:
     architecture: cne-conv
-    options: {init: random, embedding: 16, hidden: 128, layers: 2}
-    taught_steps: 4000
+    options: {init: random, embedding: 16, hidden: 192, layers: 2}
+    taught_steps: 24000
     teacher: log-map
-    lr: 5.0e-3
+    lr: 3.0e-3
     bfloat16: true
 data:
   class_path: datamodules.CodedDataModule
@@ -16,9 +16,9 @@ data:
     # zoo calibrate log-map --ber 1e-2, with one --code for each of the above
     ebn0_db: 1.99
     offsets_db: [0.0, 0.48, 0.95]
-    spread_db: [-1.0, 0.8]
+    spread_db: [-0.7, 1.0]
     batch_size: 66
     seed: 1
 trainer:
-  max_steps: 5000
+  max_steps: 27000
   val_check_interval: 1000

@@ -1,4 +1,4 @@
-# Stage 2 of 3: teach the decoder's networks, one call at a time, from the exact decoder.
+# Teach the decoder's networks, one call at a time, from the exact decoder.
 # As it stands it continues from the shipped weights. To follow the stage before, add
 #   --model.start_from=./runs/productae.code/model
 seed_everything: 0

@@ -1,4 +1,4 @@
-# Stage 1 of 2: take turboae-mingru's decoder and interleaver, and fit a CNN encoder to its code.
+# Take turboae-mingru's decoder and interleaver, and fit a CNN encoder to its code.
 seed_everything: 0
 model:
   class_path: lightning_modules.ImitationModule

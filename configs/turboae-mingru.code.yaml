@@ -1,4 +1,4 @@
-# Stage 1 of 5: learn a table code through its exact decoder, then fit the encoder to the tables.
+# Learn a table code through its exact decoder, then fit the encoder to the tables.
 seed_everything: 0
 model:
   class_path: lightning_modules.CodeSearchModule

@@ -1,4 +1,4 @@
-# Stage 2 of 5: move the tables towards fewer errors near 4 dB, on hard blocks, and fit the encoder to them again.
+# Move the tables towards fewer errors near 4 dB, on hard blocks, and fit the encoder to them again.
 # As it stands it continues from the shipped weights. To follow the stage before, add
 #   --model.start_from=./runs/turboae-mingru.code/model
 seed_everything: 0

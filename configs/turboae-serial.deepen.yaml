@@ -1,4 +1,4 @@
-# Stage 3 of 4: add two layers to each of the decoder's networks, and go on teaching them from the exact decoder.
+# Add two layers to each of the decoder's networks, and go on teaching them from the exact decoder.
 # As it stands it continues from the shipped weights. To follow the stage before, add
 #   --model.start_from=./runs/turboae-serial.distil/model
 seed_everything: 0

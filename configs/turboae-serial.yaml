@@ -1,4 +1,4 @@
-# Stage 4 of 4: tune the encoder and the decoder in turns, end to end, with cross-entropy.
+# Tune the encoder and the decoder in turns, end to end, with cross-entropy.
 # As it stands it continues from the shipped weights. To follow the stage before, add
 #   --model.start_from=./runs/turboae-serial.deepen/model
 seed_everything: 0

@@ -121,7 +121,7 @@ class MessageDataModule(NumberedDataModule):
             for phase in self.phases
         )
         return {
-            "summary": "; ".join(texts) + "; Rayleigh fading" * self.fades,
+            "summary": "; ".join(texts) + ("; Rayleigh fading" if self.fades else ""),
             "phases": [asdict(phase) for phase in self.phases],
             "batch_size": round(sum(phase.batch_size for phase in self._cycle) / len(self._cycle)),
             "eval_ebn0_db": self.eval_ebn0_db,

@@ -16,10 +16,11 @@ from lightning_modules.union_bound import PAIRS_PER_MESSAGE, clustered_flips, pa
 from zoo.channels.base import as_ebn0_db
 from zoo.core.inputs import as_choice, as_float, as_int
 from zoo.core.seeding import Purpose, keyed_generator
-from zoo.models import SerialAe, TurboAe
 from zoo.models.autoencoder.base import Autoencoder, samples
 from zoo.models.autoencoder.growing import grown
 from zoo.models.autoencoder.iterative import IterativeAutoencoder
+from zoo.models.autoencoder.parallel import TurboAe
+from zoo.models.autoencoder.serial import SerialAe
 
 _PARTS = ("encoder", "decoder")
 _QUICK_STATISTICS_BITS = 1 << 16
@@ -156,7 +157,7 @@ class AutoencoderModule(ZooModule):
         ]
 
     def setup(self, stage: str) -> None:
-        data, encoder = self._data(), self.decoder.encoder
+        data, encoder = self.checked_data(), self.decoder.encoder
         data.resize(encoder.k, encoder.n)
         if (data.k, data.n) != (encoder.k, encoder.n):
             raise ValueError(f"the model has k={encoder.k} and n={encoder.n}, but the data have {data.k} and {data.n}")
@@ -168,7 +169,7 @@ class AutoencoderModule(ZooModule):
 
     def on_train_end(self) -> None:
         super().on_train_end()
-        ber, uncoded = self.last_validation.get("val/ber"), self._data().uncoded_ber()
+        ber, uncoded = self.last_validation.get("val/ber"), self.checked_data().uncoded_ber()
         if ber is not None and ber > _REPETITION * uncoded and self.trainer.is_global_zero:
             advice = "train for longer" if self.settings["union_bound"] else "try --model.union_bound=1"
             warnings.warn(
@@ -192,7 +193,7 @@ class AutoencoderModule(ZooModule):
         super().export(folder)
 
     def _report(self, stage: str) -> dict[str, float]:
-        self.log(f"{stage}/uncoded_ber", self._data().uncoded_ber(), sync_dist=True)
+        self.log(f"{stage}/uncoded_ber", self.checked_data().uncoded_ber(), sync_dist=True)
         return super()._report(stage)
 
     def _decode(self, symbols: Tensor, batch: MessageBatch) -> Tensor:
@@ -214,7 +215,7 @@ class AutoencoderModule(ZooModule):
 
     def _encode_with_bound(self, bits: Tensor) -> tuple[Tensor, Tensor]:
         """Return the messages' symbols and the union bound. One call encodes all, so that one scale applies."""
-        encoder, data = self.decoder.encoder, self._data()
+        encoder, data = self.decoder.encoder, self.checked_data()
         generator = keyed_generator(data.seed, Purpose.PERTURB, self.global_rank, self.global_step, device=bits.device)
         flips, patterns = clustered_flips(PAIRS_PER_MESSAGE * len(bits), encoder.second_order(), generator)
         others = (bits.repeat(PAIRS_PER_MESSAGE, 1) - flips).abs()
@@ -231,7 +232,7 @@ class AutoencoderModule(ZooModule):
         """Return which optimiser steps on a batch: ``encoder``, ``decoder``, or ``joint`` for both."""
         return batch.part
 
-    def _decisions(self, batch: MessageBatch) -> list[tuple[Tensor, Tensor]]:
+    def decisions(self, batch: MessageBatch) -> list[tuple[Tensor, Tensor]]:
         return [(self(batch), batch.bits)]
 
     @staticmethod

@@ -26,6 +26,7 @@ from zoo.decoders.base import Decoder
 from zoo.models.precision import cpu_has_bfloat16
 from zoo.store.folder import json_config
 from zoo.store.loading import load
+from zoo.store.migrations import migrated_settings
 from zoo.store.registry import architecture_class, architecture_name
 
 
@@ -94,7 +95,7 @@ class ZooModule(LightningModule):
 
     def validation_step(self, batch: Any, batch_idx: int) -> None:
         with torch.compiler.set_stance("force_eager") if self._compiled_layers else nullcontext():
-            for (logits, bits), rates in zip(self._decisions(batch), self.rates, strict=True) if batch else ():
+            for (logits, bits), rates in zip(self.decisions(batch), self.rates, strict=True) if batch else ():
                 assert isinstance(rates, ErrorRates)
                 rates.update(logits.float(), bits)
 
@@ -125,7 +126,7 @@ class ZooModule(LightningModule):
         return Float32Default()
 
     def setup(self, stage: str) -> None:
-        self.rates = nn.ModuleList(ErrorRates() for _ in self._data().labels)
+        self.rates = nn.ModuleList(ErrorRates() for _ in self.checked_data().labels)
         if stage == "fit":
             self.stage.recipe = self._recipe()
 
@@ -138,7 +139,7 @@ class ZooModule(LightningModule):
     def on_train_end(self) -> None:
         torch.set_flush_denormal(False)
         for layer in self._compiled_layers:
-            layer._compiled_call_impl = None
+            layer._compiled_call_impl = None  # noqa: SLF001
         self._read_losses()
 
     def export(self, folder: Path) -> None:
@@ -165,6 +166,10 @@ class ZooModule(LightningModule):
         self._earlier_history, self.stage = tuple(saved["history"]), Stage(**saved["stage"])
         if self._trainer is None or self.trainer.state.fn != "fit":
             return
+        # A config of an earlier release may leave open which form of its architecture the checkpoint holds.
+        stored = architecture_class(saved["arguments"]["architecture"])
+        if stored is not type(self.decoder) and issubclass(stored, type(self.decoder)) and saved["format_version"] < 3:
+            self.decoder = build(stored, self.decoder.config, stored.__name__).train()
         for name in ("architecture", "optimizer", "encoder_optimizer"):
             if (then := saved["arguments"].get(name)) != (now := self._arguments().get(name)):
                 raise ValueError(f"the checkpoint has {name}={then}, and cannot go on with {now}; use start_from")
@@ -213,10 +218,10 @@ class ZooModule(LightningModule):
             "gradient_clip_val": trainer.gradient_clip_val,
             "schedule_steps": None if self.settings["schedule"] == "constant" else trainer.max_steps,
         }
-        parts = {"options": json_config(self.decoder), "data": self._data().describe(), "trainer": settings}
+        parts = {"options": json_config(self.decoder), "data": self.checked_data().describe(), "trainer": settings}
         return {"module": type(self).__name__, **self.settings, **parts}
 
-    def _decisions(self, batch: Any) -> list[tuple[Tensor, Tensor]]:
+    def decisions(self, batch: Any) -> list[tuple[Tensor, Tensor]]:
         """Return the logits and the true bits of each group of a validation batch."""
         raise NotImplementedError
 
@@ -244,7 +249,7 @@ class ZooModule(LightningModule):
 
     def _report(self, stage: str) -> dict[str, float]:
         report = {}
-        for label, rates in zip(self._data().labels, self.rates, strict=True):
+        for label, rates in zip(self.checked_data().labels, self.rates, strict=True):
             assert isinstance(rates, ErrorRates)
             for name, value in rates.compute().items():
                 report[metric_key(stage, name, label)] = float(value)
@@ -255,7 +260,8 @@ class ZooModule(LightningModule):
         self.log_dict(report, sync_dist=True, reduce_fx="max")  # Every rank already holds the same totals.
         return report
 
-    def _data(self) -> Any:
+    def checked_data(self) -> Any:
+        """Return the trainer's datamodule, which must be of the kind that this module trains on."""
         data = getattr(self.trainer, "datamodule", None)
         if not isinstance(data, self._data_class):
             kinds = self._data_class.__subclasses__() if inspect.isabstract(self._data_class) else [self._data_class]
@@ -277,6 +283,7 @@ def _make_decoder(architecture: str | None, options: dict[str, Any], start_from:
     if start_from is None:
         if architecture is None:
             raise ValueError("give an architecture to train from fresh weights, or a model to start_from")
+        architecture, options = migrated_settings(architecture, options, is_complete=False)
         decoder = build(architecture_class(architecture), options, architecture)
     elif isinstance(start_from, Decoder):
         if options:
@@ -289,7 +296,7 @@ def _make_decoder(architecture: str | None, options: dict[str, Any], start_from:
         decoder = load(source, trainable=True, **options)
     # Both would otherwise fail only when the trained model is saved.
     name, _ = architecture_name(decoder), json_config(decoder)
-    if architecture not in (None, name):
+    if architecture is not None and not isinstance(decoder, architecture_class(architecture)):
         raise ValueError(f"start_from={start_from!r} is a {name} model, but architecture is {architecture!r}")
     if next(decoder.parameters(), None) is None:
         raise ValueError(f"{name} has no weights to train")

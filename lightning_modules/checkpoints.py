@@ -10,8 +10,9 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from zoo.core.files import check_version, write_atomically
+from zoo.store.migrations import migrated_settings
 
-CHECKPOINT_KEY, CHECKPOINT_VERSION = "fec_zoo", 2
+CHECKPOINT_KEY, CHECKPOINT_VERSION = "fec_zoo", 3
 
 
 class AtomicCheckpoints(TorchCheckpointIO):
@@ -49,7 +50,7 @@ def newest_checkpoint(trainer: Trainer) -> Path | None:
     found = [last_checkpoint_path(trainer), *Path(trainer.default_root_dir).glob("hpc_ckpt_*.ckpt")]
     for callback in trainer.checkpoint_callbacks:
         if isinstance(callback, ModelCheckpoint):
-            found += map(Path, callback._find_last_checkpoints(trainer))
+            found += map(Path, callback._find_last_checkpoints(trainer))  # noqa: SLF001
     return max(filter(Path.is_file, found), key=lambda path: path.stat().st_mtime_ns, default=None)
 
 
@@ -69,5 +70,12 @@ def own_part(checkpoint: dict[str, Any]) -> dict[str, Any]:
     check_version(saved.get("format_version"), CHECKPOINT_VERSION, "the checkpoint")
     if saved["format_version"] == 1:
         recipe = {name: value for name, value in saved["arguments"].items() if name != "architecture"}
-        return saved | {"stage": {"recipe": recipe, "cpu_seconds": saved["cpu_seconds"], "curve": saved["curve"]}}
+        saved = saved | {"stage": {"recipe": recipe, "cpu_seconds": saved["cpu_seconds"], "curve": saved["curve"]}}
+    if saved["format_version"] <= 2:
+        arguments, stage = saved["arguments"], saved["stage"]
+        architecture, options = migrated_settings(arguments["architecture"], arguments["options"], is_complete=True)
+        saved = saved | {
+            "arguments": arguments | {"architecture": architecture, "options": options},
+            "stage": stage | {"recipe": stage["recipe"] | {"options": options}},
+        }
     return saved

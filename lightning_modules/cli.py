@@ -1,6 +1,5 @@
 """The ``lightning`` command."""
 
-import argparse
 import os
 import shlex
 import signal
@@ -33,7 +32,7 @@ from lightning_modules.configs import ConfigParser, find_config
 from lightning_modules.logger import RememberRun, continue_run
 from lightning_modules.monitor import Monitor
 from lightning_modules.preemption import Preemption, is_from_this_job, was_requeued
-from zoo.cli.support import end_soon_after_interrupt, keep_freed_memory, one_line_errors, take_imports
+from zoo.cli.support import end_soon_after_interrupt, keep_freed_memory, one_line_errors, take_imports, take_option
 from zoo.core.files import write_atomically
 from zoo.core.inputs import as_int
 from zoo.store.shipped import shipped_folder
@@ -47,8 +46,6 @@ _HELP = (
 def main(args: list[str] | None = None) -> None:
     """Run ``lightning fit``, ``validate``, ``test`` or ``predict``."""
     given = sys.argv[1:] if args is None else list(args)
-    own = argparse.ArgumentParser("lightning", add_help=False, allow_abbrev=False)
-    own.add_argument("--config", "-c", action="append", default=[])
     with one_line_errors("lightning"), warnings.catch_warnings():
         for expected in (
             "does not have many workers",
@@ -61,8 +58,8 @@ def main(args: list[str] | None = None) -> None:
         if args is None:  # The process is ours. SIGTERM may take longer: it waits for the step to end.
             end_soon_after_interrupt((signal.SIGINT,))
         keep_freed_memory()
-        known, rest = own.parse_known_args(take_imports(given))
-        configs = [find_config(name) for name in known.config]
+        names, rest = take_option(take_imports(given), "--config", "-c")
+        configs = [find_config(name) for name in names]
         # Configs come first, so that an option on the command line beats them wherever it stands.
         arguments = [*rest[:1], *(f"--config={path}" for path in configs), *rest[1:]]
         try:
@@ -78,9 +75,7 @@ def main(args: list[str] | None = None) -> None:
 
 def _unbroken_command(given: list[str]) -> str:
     """Return the command for a model's history, without a checkpoint: a resumed run ends as an unbroken one."""
-    resuming = argparse.ArgumentParser("lightning", add_help=False, allow_abbrev=False)
-    resuming.add_argument("--ckpt_path")
-    return shlex.join(["lightning", *resuming.parse_known_args(given)[1]])
+    return shlex.join(["lightning", *take_option(given, "--ckpt_path")[1]])
 
 
 def _run_name(configs: list[Path]) -> str:
@@ -196,7 +191,7 @@ class _Cli(LightningCLI):
 
     def _run(self, method: Callable[..., Any], path: Any, **kwargs: Any) -> None:
         # Given no path under SLURM, Lightning would load any hpc_ckpt_*.ckpt that an earlier job has left.
-        self.trainer._checkpoint_connector._user_managed = path is None
+        self.trainer._checkpoint_connector._user_managed = path is None  # noqa: SLF001
         method(ckpt_path=path and str(path), **kwargs)
 
     def _parse_ckpt_path(self) -> None:

@@ -13,7 +13,7 @@ from zoo.backends.ops import trellis_pass
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, as_int
-from zoo.models import CneTurbo
+from zoo.models.cne.turbo import CneTurbo
 
 
 class _HalfIterationModule(DecoderModule):
@@ -33,7 +33,7 @@ class _HalfIterationModule(DecoderModule):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if len(sizes := {code.k for code in self._data().codes}) > 1:
+        if len(sizes := {code.k for code in self.checked_data().codes}) > 1:
             raise ValueError(f"{type(self).__name__} needs codes of one block size, got k={sorted(sizes)}")
 
     def _trace(self, siso: Siso, batch: Batch, iterations: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import yaml
-from charset_normalizer import from_bytes
 from jsonargparse import get_loader, set_dumper, set_loader
 from lightning.pytorch.cli import LightningArgumentParser
 
+from zoo.core.text import as_text
 from zoo.store.shipped import shipped_folder
 
 _MODE = "unambiguous_yaml"
@@ -41,10 +41,9 @@ class ConfigParser(LightningArgumentParser):
 
     def parse_path(self, path: Any, *args: Any, **kwargs: Any) -> Any:
         file = Path(os.fspath(path)).absolute()
-        if (text := from_bytes(file.read_bytes()).best()) is None:
-            raise ValueError(f"{path} is not a text file")
+        text = as_text(file.read_bytes())
         with contextlib.chdir(file.parent):  # A config names other files relative to itself.
-            return self.parse_string(str(text), file.name, *args, **kwargs)
+            return self.parse_string(text, file.name, *args, **kwargs)
 
     def error(self, message: str, *args: Any, **kwargs: Any) -> NoReturn:
         raise ValueError(_short(message))

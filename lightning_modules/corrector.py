@@ -10,7 +10,8 @@ from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import as_float, saturate
-from zoo.models import Adaptive, NeuralMinSum
+from zoo.models.adaptive.decoder import Adaptive
+from zoo.models.neural_min_sum import NeuralMinSum
 from zoo.store.loading import load
 
 _LARGEST_LLR, _BEND = 100.0, 5.0
@@ -26,8 +27,7 @@ class CorrectorModule(DecoderModule):
         chernoff: The weight of a further loss, the mean of exp(-L/2) for LLRs L that are signed by their bits. It has
             the same optimum too, but attends to the large LLRs, which decide the errors of a short code.
         end_to_end: The weight of a further cross-entropy on the message bits, through the decoder.
-        network_from: An adaptive model, of any family, to copy the networks from. Its history becomes this model's,
-            and so does its ``uneven`` if that is set.
+        network_from: An adaptive model, of any family, to copy the networks from. Its history becomes this model's.
         min_sum_from: For the family ``nr-ldpc``, the ``NeuralMinSum`` to copy. Only ``end_to_end`` changes its weights.
     """
 
@@ -51,9 +51,8 @@ class CorrectorModule(DecoderModule):
             source = load(network_from)
             if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:
                 raise ValueError(f"network_from must be an adaptive model of the same width, got {network_from}")
-            if source.config["uneven"] and not self.decoder.config["uneven"]:
-                config: dict[str, Any] = self.decoder.config | {"uneven": True}
-                self.decoder = Adaptive(**config)
+            if not isinstance(source, type(self.decoder)):  # The older form could not hold all of its layers.
+                self.decoder = type(source)(**self.decoder.config)
             self.decoder.load_state_dict(source.state_dict(), strict=False)
             self._earlier_history = source.history
         if min_sum_from is not None:

@@ -57,13 +57,13 @@ class DecoderModule(ZooModule):
     def train(self, mode: bool = True) -> Self:
         super().train(mode)
         for module in self.decoder.modules():
-            if self.settings["freeze_norm"] and isinstance(module, nn.modules.batchnorm._BatchNorm):
+            if self.settings["freeze_norm"] and isinstance(module, nn.modules.batchnorm._BatchNorm):  # noqa: SLF001
                 module.eval()
         return self
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        for code in self._data().codes:
+        for code in self.checked_data().codes:
             for decoder in (self.decoder, *self._teachers):
                 decoder.check_code(code)
 
@@ -81,7 +81,7 @@ class DecoderModule(ZooModule):
         scheduler = Schedule(optimizer, self._lr_share)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
-    def _decisions(self, batch: Batch) -> list[tuple[Tensor, Tensor]]:
+    def decisions(self, batch: Batch) -> list[tuple[Tensor, Tensor]]:
         pairs = zip(self(batch), batch, strict=True)
         return [(group.code.without_fillers(logits), group.code.without_fillers(group.bits)) for logits, group in pairs]
 

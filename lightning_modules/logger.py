@@ -41,7 +41,7 @@ def continue_run(trainer: Trainer, checkpoint: dict[str, Any]) -> None:
     """Log to the W&B run that wrote the checkpoint, unless the user has named one."""
     for logger in trainer.loggers:
         if isinstance(logger, WandbLogger) and not logger.version and "WANDB_RUN_ID" not in os.environ:
-            logger._wandb_init["id"] = checkpoint.get(_RUN_KEY)
+            logger._wandb_init["id"] = checkpoint.get(_RUN_KEY)  # noqa: SLF001
 
 
 def default_project() -> str:

@@ -10,7 +10,7 @@ from lightning_modules.decoder import DecoderModule
 from lightning_modules.hard_blocks import are_hard
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import as_int
-from zoo.models import NeuralMinSum
+from zoo.models.neural_min_sum import NeuralMinSum
 
 
 class NeuralMinSumModule(DecoderModule):

@@ -32,7 +32,7 @@ class Monitor(Callback):
     standing: str | None = None
 
     def on_fit_start(self, trainer: Trainer, pl_module: Any) -> None:
-        self._data = pl_module._data()
+        self._data = pl_module.checked_data()
         counterpart = self._data.classical_counterpart()
         self._classical = None if counterpart is None else ClassicalCurve(counterpart)
         self._blocks_per_batch = self._data.describe()["batch_size"] * trainer.world_size
@@ -67,7 +67,7 @@ class Monitor(Callback):
         _log(trainer, {metric_key("val", "gap_db", labels[x]): gap for x, gap in gaps.items()} | {"val/gap_db": mean})
         rivals = " and ".join(dict.fromkeys(parse_spec(codes[group].baselines[0])[0] for group in gaps))
         rivals += "" if self._data.classical_counterpart() is self._data else f" on {type(codes[0]).__name__}"
-        scope = f" (mean of {len(gaps)} of the {len(labels)} codes)" * (len(labels) > 1)
+        scope = f" (mean of {len(gaps)} of the {len(labels)} codes)" if len(labels) > 1 else ""
         return f"{abs(mean):.2f} dB {'behind' if mean >= 0 else 'ahead of'} {rivals}{scope}"
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
@@ -90,7 +90,7 @@ class Monitor(Callback):
         module.eval()
         for shift in _CURVE_SHIFTS_DB:
             batches = (move_data_to_device(batch, module.device) for batch in self._data.validation_batches(shift))
-            own = dict(enumerate(bit_error_rates(module._decisions, batches)))
+            own = dict(enumerate(bit_error_rates(module.decisions, batches)))
             for who, rates in (("model", own), ("classical", classical.rates(shift))):
                 for group, ber in rates.items():
                     label, level = self._data.labels[group], self._data.levels_db[group]

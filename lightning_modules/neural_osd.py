@@ -12,9 +12,9 @@ from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.request import Request
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import saturate
-from zoo.models import NeuralOsd
-from zoo.models.neural_osd.decoder import LONGEST_SEARCHED
-from zoo.models.neural_osd.history import COLUMNS, mother_code, posterior_history
+from zoo.decoders.turbo_osd import LONGEST_SEARCHED
+from zoo.decoders.turbo_osd_orders import COLUMNS, mother_code, posterior_history
+from zoo.models.neural_osd.decoder import NeuralOsd
 
 _MOST_FAILURES, _EVERY_ORDER = 64, 0.05
 
@@ -36,7 +36,7 @@ class NeuralOsdModule(DecoderModule):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if stage == "fit" and (long := [code for code in self._data().codes if code.k > LONGEST_SEARCHED]):
+        if stage == "fit" and (long := [code for code in self.checked_data().codes if code.k > LONGEST_SEARCHED]):
             raise ValueError(f"the network is used up to k={LONGEST_SEARCHED}, so {long[0]} cannot train it")
 
     def loss(self, batch: Batch, number: int) -> Tensor:

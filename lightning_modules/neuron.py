@@ -8,7 +8,7 @@ from torch.nn.functional import mse_loss
 
 from datamodules import ExtrinsicDataModule, ExtrinsicPairs
 from lightning_modules.decoder import DecoderModule
-from zoo.models import PolarNeuron
+from zoo.models.turbo_polar import PolarNeuron
 
 
 class NeuronModule(DecoderModule):
@@ -28,7 +28,7 @@ class NeuronModule(DecoderModule):
     def on_train_start(self) -> None:
         super().on_train_start()
         if self.decoder.input_range.tolist() == self.decoder.output_range.tolist() == [-1, 1]:
-            pairs = self._data().train_batch(0)
+            pairs = self.checked_data().train_batch(0)
             self.decoder.input_range.copy_(torch.stack(pairs.extrinsic.aminmax()))
             self.decoder.output_range.copy_(torch.stack(pairs.scaled.aminmax()))
 

@@ -24,7 +24,7 @@ class Preemption(Callback):
     """
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        cluster = trainer._accelerator_connector.cluster_environment
+        cluster = trainer._accelerator_connector.cluster_environment  # noqa: SLF001
         requeues = isinstance(cluster, SLURMEnvironment) and cluster.auto_requeue
         self._requeue_signal = getattr(cluster, "requeue_signal", None) if requeues else None
         self._received: set[int] = set()

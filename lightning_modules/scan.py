@@ -12,7 +12,7 @@ from lightning_modules.decoder import DecoderModule
 from lightning_modules.hard_blocks import hard_blocks
 from zoo.core.inputs import as_float, as_int
 from zoo.core.seeding import Purpose, keyed_generator
-from zoo.models import WeightedScan
+from zoo.models.turbo_polar import WeightedScan
 
 _EASY_ITERATIONS = 2
 # Logits get this mean magnitude and then this limit, so that the loss falls with the errors and not with their size.
@@ -42,7 +42,7 @@ class WeightedScanModule(DecoderModule):
     def loss(self, batch: Batch, number: int) -> Tensor:
         generator, total = keyed_generator(0, Purpose.PERTURB, self.global_rank, self.global_step), []
         for group in batch:
-            weights = list(self.decoder._weights(group.code.k).parameters())
+            weights = list(self.decoder.weights_for(group.code.k).parameters())
             mean, slopes = self._estimate(hard_blocks(self.decoder, group, _EASY_ITERATIONS), weights, generator)
             # Worth zero, with the slopes as its gradient.
             total += [mean, *(((w - w.detach()) * slope).sum() for w, slope in zip(weights, slopes, strict=True))]

@@ -13,7 +13,8 @@ from zoo.backends import ops
 from zoo.codes import Convolutional
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, as_int
-from zoo.models import CneConv, CneTurbo
+from zoo.models.cne.conv import CneConv
+from zoo.models.cne.turbo import CneTurbo
 
 _HEAD_GAIN = 4.0
 """An LSTM's features lie within ±1, and the logits that the heads must give are several times as large."""
@@ -61,7 +62,7 @@ class TrellisTeachingModule(DecoderModule):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if len(sizes := {code.k for code in self._data().codes}) > 1:
+        if len(sizes := {code.k for code in self.checked_data().codes}) > 1:
             raise ValueError(f"{type(self).__name__} needs codes of one block size, got k={sorted(sizes)}")
 
     def parameter_groups(self, lr: float) -> list[dict[str, Any]]:

@@ -13,8 +13,8 @@ from lightning_modules.optimization import MOST_STEPS, lr_factor
 from lightning_modules.table_codes import table_code_for
 from zoo.core.inputs import as_int
 from zoo.core.seeding import Purpose, keyed_generator
-from zoo.models import TurboAe
 from zoo.models.autoencoder.growing import grown
+from zoo.models.autoencoder.parallel import TurboAe
 from zoo.store.loading import load
 
 _FIT_BLOCKS = 32
@@ -52,7 +52,7 @@ class _TableCodeModule(_WarmStartModule):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if self._data().fades:
+        if self.checked_data().fades:
             raise ValueError("a table code's exact decoder is for AWGN; use AutoencoderModule for fading")
 
     def on_train_start(self) -> None:

@@ -3,6 +3,7 @@
 from zoo import channels, codes, evaluation, lte, models, nr, recordings, reports, wifi
 from zoo.algorithms.request import Decoded, Request
 from zoo.backends.dispatch import use_backend
+from zoo.core.model import Model
 from zoo.decoders.base import Decoder
 from zoo.evaluation.simulation import evaluate
 from zoo.receivers.cascade import Cascade
@@ -16,6 +17,7 @@ __all__ = [
     "Cascade",
     "Decoded",
     "Decoder",
+    "Model",
     "Request",
     "channels",
     "codes",

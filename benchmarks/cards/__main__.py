@@ -1,6 +1,7 @@
 """Write cards from the YAML files beside this one: python -m benchmarks.cards [MODEL ...]
 
-A measurement that the card already holds is kept, if its settings and weights are the same.
+A measurement that the card already holds is kept, if its settings and weights are the same. All text comes from the
+YAML files.
 """
 
 import argparse
@@ -19,7 +20,6 @@ import yaml
 import zoo
 from benchmarks.cards.figures import Figures
 from benchmarks.cards.recipe import recipe
-from benchmarks.leaderboard import speeds
 from benchmarks.measuring import Run
 from zoo.cli.support import keep_freed_memory
 from zoo.evaluation import Result
@@ -36,7 +36,6 @@ DATA = {
 }
 VERDICTS = ("reproduced", "not reproduced", "inconclusive", "not tested")
 
-_FUNCTIONS = {"scientific": scientific, "speed": speeds.of}
 _LEGEND = "Each cell has half the width of its 95% interval, and in brackets the block errors that it rests on."
 
 
@@ -55,26 +54,26 @@ def report(name: str, again: tuple[str, ...] = ()) -> Report:
         sections[key].commands.append(f"{command} --again {key}")
 
     def filled(text: str) -> str:
-        return jinja2.Template(text, undefined=jinja2.StrictUndefined).render(figures, **_FUNCTIONS)
+        return jinja2.Template(text, undefined=jinja2.StrictUndefined).render(
+            figures, scientific=scientific, **DATA["_shared"]
+        )
 
     for key, data in card["sections"].items():
-        legend = _LEGEND * (data.get("show") == "thresholds")
-        sections[key].text = "\n\n".join(
-            filter(None, [sections[key].text, f"{filled(data.get('text', ''))} {legend}".strip()])
-        )
+        legend = _LEGEND if data.get("show") == "thresholds" else ""
+        sections[key].text = f"{filled(data.get('text', ''))} {legend}".strip()
     claims = [
         [claim, f"*{VERDICTS[VERDICTS.index(verdict)]}*", filled(ours)]
         for claim, verdict, ours in card.get("claims", [])
     ]
-    judged = Section(
-        "The paper's claims", digest, view="stored", table=[["Claim", "Verdict", "Here"], *claims], commands=[command]
-    )
+    if claims:
+        table = [["Claim", "Verdict", "Here"], *claims]
+        sections["claims"] = Section("The paper's claims", digest, view="stored", table=table, commands=[command])
     about = {key: filled(card[key]) for key in ("summary", "limits", "usage", "training")}
     about |= {
         "recipe": "\n".join(recipe(model.history)),
         "papers": "\n".join(DATA["_papers"][x] for x in card.get("papers", [])),
     }
-    return Report(about, card["tags"], "mit", [*sections.values(), *[judged] * bool(claims)])
+    return Report(about, card["tags"], "mit", list(sections.values()))
 
 
 def _section(
@@ -88,8 +87,7 @@ def _section(
         subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
     if "script" in data:
         found = vars(old) if old else pkgutil.resolve_name(data["script"])(**data.get("arguments", {}))
-        section.text, section.table = found["text"].split("\n\n")[0], found["table"]
-        section.charts = found.get("charts", [])
+        section.table, section.charts = found["table"], found.get("charts", [])
     target = data.get("target", {"bler": 1e-2})
     results = [each for run in data.get("runs", []) for each in Run(**run).results(target, stored)]
     figures = Figures(results, target, data.get("omit", []), section.table)

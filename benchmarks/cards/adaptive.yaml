@@ -8,13 +8,12 @@ _adaptive:
 adaptive-turbo-lte:
   tags: [lte, turbo-code]
   summary: >-
-    A decoder of LTE's turbo code for LLRs that are wrong. A small network corrects their magnitudes, from each one's
+    A decoder of LTE's turbo code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from each one's
     neighbours, the whole block and the puncturing mask, and 6 iterations of log-MAP follow. It is told neither the
     channel nor the scale.
   limits: >-
     Pick it for a real receiver's LLRs, at any size and rate, in the order in which the code gives them. On true LLRs it
-    gains nothing, and `neural-osd-lte` is better. It keeps their signs, so it cannot undo a phase error, and under
-    deep block fading it can be up to 1 dB behind `log-map`. A block that is
+    gains nothing, and `neural-osd-lte` is better. It keeps their signs, so it cannot undo a phase error. A block that is
     still in doubt is corrected and decoded a second time, starting from the decoder's beliefs, which makes 12 iterations for that
     block. `feedback=False` leaves that out.
   usage: |
@@ -29,8 +28,6 @@ adaptive-turbo-lte:
     and the last three add the feedback, and cross-entropy on the message bits through the decoder. The last four add blocks
     whose parts differ in level. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading and MIMO, weighted
     or not, sometimes quantised, saturated or erased. That includes the MIMO link above, but other settings of the noise.
-    The recipe was chosen on simulated links; the noisy recordings have scored five versions of it, and a miss on them
-    prompted the fifth stage.
   sections:
     rates:
       title: Error rates
@@ -40,7 +37,8 @@ adaptive-turbo-lte:
         K = 120 at rate 1/2, on the same noise. Every `log-map` has 12 iterations, as many as the model at most. The bursts
         have σ = 5 and probability 0.01, and the Student-t noise 3 degrees of freedom. MIMO is a 4×4 link with 16-QAM whose
         demapper does not weight by SINR. Only the last row is given the true LLRs. The model gains
-        {{ rates.gain("this model", "log-map, normalised", "MIMO") }} on plain `log-map` on the MIMO link.
+        {{ rates.gain("this model", "log-map, clipped", "MIMO") }} on the best classical rival, the clipped one, on the MIMO
+        link, which is among those that it was trained on. Under bursts it gains {{ rates.gain("this model", "log-map, clipped", "Bursts") }}.
       runs:
         - decoders: &turbo
             this model: $model
@@ -56,15 +54,21 @@ adaptive-turbo-lte:
     recordings:
       title: Recorded frames
       show: table
+      text: "{{ lte_recordings }} {{ guided }}"
       script: benchmarks.recorded_frames:lte_section
       arguments:
         decoders: {this model: $model, without feedback: "$model:feedback=false", "log-map 6, normalised": "log-map:normalize=true", "log-map 12, normalised": "log-map:iterations=12,normalize=true"}
-    uneven: {title: Uneven LLRs, show: table, script: "benchmarks.uneven_llrs:section", arguments: {family: lte, name: $model}}
+    uneven:
+      title: Block fading and erasures
+      show: table
+      text: "{{ block_fading }} It is `log-map:iterations=12`."
+      script: benchmarks.uneven_llrs:section
+      arguments: {family: lte, name: $model}
 
 adaptive-conv-wifi:
   tags: [wifi, convolutional-code]
   summary: >-
-    A decoder of the 802.11 convolutional code for LLRs that are wrong. A small network corrects their magnitudes, from
+    A decoder of the 802.11 convolutional code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from
     each one's neighbours, the whole block and the puncturing mask, and max-log-MAP follows, whose decisions are
     Viterbi's. It is told neither the channel nor the scale.
   limits: >-
@@ -84,9 +88,7 @@ adaptive-conv-wifi:
     It starts from the first stage of `adaptive-turbo-lte`. The targets are the true LLRs of the coded bits, and the loss
     is cross-entropy plus a Chernoff term. `SubcarrierModule` trains the feedback alone. The last two stages add blocks
     whose parts differ in level. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading, OFDM and MIMO,
-    sometimes quantised, saturated or erased. That includes the MIMO and OFDM links above. **The noisy recordings guided
-    the design:** they have scored four versions of the recipe, and a miss on them prompted the second and the third. So
-    expect less on your own.
+    sometimes quantised, saturated or erased. That includes the MIMO and OFDM links above.
   sections:
     rates:
       title: Error rates
@@ -95,8 +97,8 @@ adaptive-conv-wifi:
       text: >-
         K = 120 at rate 1/2, on the same noise and with no check. The bursts have σ = 5 and probability 0.01, and the
         Student-t noise 3 degrees of freedom. MIMO is a 4×4 link with 16-QAM whose demapper does not weight by SINR. Only
-        the last row is given the true LLRs. The model gains {{ rates.gain("this model", "viterbi", "MIMO") }} on `viterbi`
-        on the MIMO link.
+        the last row is given the true LLRs. The model gains {{ rates.gain("this model", "max-log-map, clipped", "MIMO") }} on the
+        best classical rival, the clipped one, on the MIMO link, which is among those that it was trained on.
       runs:
         - {decoders: &conv {this model: $model, viterbi: viterbi, "max-log-map, clipped": "max-log-map:clip=1"}, codes: {"Wifi:k=120": [2.0]}, channels: *channels, options: *limits, step: 0.25}
         - {decoders: *conv, codes: {"Wifi:k=120": [22]}, channels: *mimo, options: *limits, step: 2.0}
@@ -105,7 +107,7 @@ adaptive-conv-wifi:
     recordings:
       title: Recorded frames
       show: table
-      text: These recordings guided the model's design, so expect a smaller gain on your own.
+      text: "{{ wifi_recordings }} {{ guided }}"
       script: benchmarks.recorded_frames:wifi_section
       arguments:
         decoders: {this model: $model, "this model, 256 paths": "$model:paths=256", without feedback: "$model:feedback=false", viterbi: viterbi, "viterbi, 256 paths": "viterbi:paths=256"}
@@ -123,18 +125,23 @@ adaptive-conv-wifi:
           options: {min_errors: 1001, max_blocks: 1000}
         - {<<: *ofdm, codes: {"Wifi:k=960": [10.0]}, channels: {16-QAM 1/2: "WifiOfdm:modulation=16qam"}}
         - {<<: *ofdm, codes: {"Wifi:k=960,rate=3/4": [16.0]}, channels: {64-QAM 3/4: "WifiOfdm:modulation=64qam"}}
-    uneven: {title: Uneven LLRs, show: table, script: "benchmarks.uneven_llrs:section", arguments: {family: wifi, name: $model}}
+    uneven:
+      title: Block fading and erasures
+      show: table
+      text: "{{ block_fading }} It is `viterbi`."
+      script: benchmarks.uneven_llrs:section
+      arguments: {family: wifi, name: $model}
 
 adaptive-ldpc-nr:
   tags: [5g-nr, ldpc]
   summary: >-
-    A decoder of 5G NR's LDPC code for LLRs that are wrong. A small network corrects their magnitudes, from each one's
+    A decoder of 5G NR's LDPC code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from each one's
     neighbours and the whole block, and up to 20 iterations of `neural-min-sum-nr` follow. It is told neither the channel
     nor the scale.
   limits: >-
     Pick it under bursts, heavy tails or unweighted demapping, and give it the LLRs in the order in which they were sent.
-    Where they are about true, as in the recordings below, it gains nothing on `sum-product` with as many iterations, and
-    under a deep interleaved fade it can be 2 dB behind. A block that does not converge is corrected and decoded a second
+    Where they are about true, as in the recordings below, it gains nothing on `sum-product` with as many iterations.
+    A block that does not converge is corrected and decoded a second
     time, starting from the decoder's beliefs, which makes 40 iterations for that block. `feedback=False` leaves that out.
   usage: |
     import zoo
@@ -145,9 +152,7 @@ adaptive-ldpc-nr:
     assert ((zoo.load("$model")(llr, code) > 0) != bits).float().mean() < 0.005
   training: >-
     The corrector starts from that of `adaptive-turbo-lte`, and the decoder is an unchanged copy of `neural-min-sum-nr`.
-    The last stage fits the corrector to LDPC blocks on the same simulated links, which include the MIMO link above. The
-    recipe was chosen on simulated links; the noisy recordings have scored three versions of it, and misses on them
-    prompted the second and the third.
+    The last stage fits the corrector to LDPC blocks on the same simulated links, which include the MIMO link above.
   sections:
     rates:
       title: Error rates
@@ -169,6 +174,7 @@ adaptive-ldpc-nr:
     recordings:
       title: Recorded frames
       show: table
+      text: "{{ nr_recordings }} {{ guided }}"
       script: benchmarks.recorded_frames:nr_section
       arguments:
         decoders:
@@ -178,4 +184,9 @@ adaptive-ldpc-nr:
           sum-product 20: sum-product:iterations=20,stop=syndrome
           sum-product 40: sum-product:iterations=40,stop=syndrome
           sum-product 40, normalised: sum-product:iterations=40,stop=syndrome,normalize=true
-    uneven: {title: Uneven LLRs, show: table, script: "benchmarks.uneven_llrs:section", arguments: {family: nr, name: $model}}
+    uneven:
+      title: Block fading and erasures
+      show: table
+      text: "{{ block_fading }} It is `sum-product:iterations=40,stop=syndrome`."
+      script: benchmarks.uneven_llrs:section
+      arguments: {family: nr, name: $model}

@@ -83,14 +83,17 @@ turboae-mingru:
           serial CNN: ./runs/scratch/serial-cnn/model
     step:
       title: A training step of each encoder, up to k = 16,384
+      text: >-
+        One forward pass, backward pass and AdamW update of the encoder alone, at the paper's sizes (minGRU: 4 features;
+        CNN and GRU: 100), on 8 blocks. Time is the best of up to five steps on one Zen 5 core. Memory is how far the
+        steps raise the process's peak.
       script: benchmarks.encoder_step:step_section
   claims:
     - - The minGRU encoder matches the CNN encoder
       - not reproduced
       - >-
         In the paper's parallel code, from random weights, it stalls at BER {{ scratch.table[1][4] }} at 4 dB, where the CNN
-        reaches {{ scratch.table[2][4] }}. The other candidate state, a higher learning rate and twice the depth did not
-        end the stall in short trials. In the serial code the two are level: {{ scratch.table[4][4] }} and
+        reaches {{ scratch.table[2][4] }}. In the serial code the two are level: {{ scratch.table[4][4] }} and
         {{ scratch.table[5][4] }}. The paper trains for far longer.
     - - It converges faster than the CNN and the GRU
       - not reproduced
@@ -191,7 +194,7 @@ turboae-serial-2:
         Eb/N0 pays for. The tail-biting code has 64 states.
       runs:
         - &searching {<<: *own, codes: {"LearnedCode:model=$model": &high [2.0, 3.0, 4.0, 5.0]}, options: {min_errors: 100, max_blocks: 700000}}
-        - &once {<<: *own, decoders: ["$model:retries=0"], codes: {"LearnedCode:model=$model": *high}}
+        - &once {<<: *own, decoders: ["$model:retries=0"], codes: {"LearnedCode:model=$model": *high}, options: {min_errors: 200, max_blocks: 400000}}
         - &mingru {<<: *own, decoders: [turboae-mingru], codes: {"LearnedCode:model=turboae-mingru": *high}, options: {min_errors: 200, max_blocks: 200000}}
         - &long_lte {<<: *lte, codes: {"LteTurbo:k=64,n=128": *high}, options: {min_errors: 300, max_blocks: 4000000}}
         - *tail_biting

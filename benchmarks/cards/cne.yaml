@@ -16,7 +16,6 @@ cne-turbo-lte:
     Pick it to study neural decoders. It matches log-MAP iteration for iteration at far greater cost, so a receiver is
     better served by `log-map` with `normalize=True`, or by `neural-osd-lte`. It decodes `zoo.codes.LteTurbo` and its
     HARQ combinations from LLRs at any scale, in 3 iterations unless `iterations=` says otherwise, and takes no `coded`.
-    It was trained on even blocks, and under deep block fading can lose several dB (`python -m benchmarks.uneven_llrs`).
   usage: |
     import torch
     import zoo
@@ -47,6 +46,7 @@ cne-turbo-lte:
     recordings:
       title: Recorded frames
       show: table
+      text: "{{ lte_recordings }}"
       script: benchmarks.recorded_frames:lte_section
       arguments:
         decoders: {CNE 3: $model, CNE 6: "$model:iterations=6", "max-log-map 6, scale 0.7": "max-log-map:scale=0.7", "log-map 6, normalised": "log-map:normalize=true"}
@@ -104,14 +104,14 @@ cne-turbo-lte:
     - [It carries over to rate 5/6 and to longer blocks, reproduced, Those cases are among the 20 above.]
     - - The puncture embedding and the balanced offsets help
       - inconclusive
-      - 'In short runs, the whole is {{ ablation.tally("no embedding") }} against one without the embedding, and {{ ablation.tally("no offsets") }} against one without the offsets.'
+      - 'A short run with both is {{ ablation.tally("no embedding") }} in BER against one without the embedding. Against one without the offsets it is {{ ablation.tally("no offsets") }}.'
     - - Under MIMO fading it gains over 5 dB
       - not reproduced
       - 'At BER 1e-2 it gains {{ fading.gain("CNE", "baseline", "distance") }}, and behind a weighted demapper {{ fading.gain("CNE", "baseline", "weighted") }}. Our model is smaller than the paper''s, and the demapper is our reading of its text.'
-    - [With an estimated channel it beats the baseline with a perfect one, not reproduced, 'It gains {{ fading.gain("CNE", "perfect", "distance") }}, with the same caveats.']
+    - [With an estimated channel it beats the baseline with a perfect one, not reproduced, 'It is {{ fading.gain("perfect", "CNE", "distance") }} behind, with the same caveats.']
     - - Its latency on a GPU, under TensorRT, suits real-time use
       - not tested
-      - '{% set table = "LTE turbo, K = 120, rate 1/2" %}On one CPU core a block of 120 bits takes {{ speed(table, "$model").frame_ms }} ms, and {{ speed(table, "max-log-map:scale=0.7").frame_ms }} ms with `max-log-map` (`python -m benchmarks.leaderboard.speeds`).'
+      - "It has run on CPUs only. `zoo bench $model` times it."
 
 cne-conv-wifi:
   tags: [wifi, convolutional-code]
@@ -155,6 +155,7 @@ cne-conv-wifi:
     recordings:
       title: Recorded frames
       show: table
+      text: "{{ wifi_recordings }}"
       script: benchmarks.recorded_frames:wifi_section
       arguments: {decoders: {CNE: $model, viterbi: viterbi}}
     cells:
@@ -200,7 +201,7 @@ cne-conv-wifi:
     - - Under MIMO fading it gains over 5 dB
       - not reproduced
       - 'At BER 1e-2 it gains {{ fading.gain("CNE", "baseline", "distance") }}. Our model is not trained as the paper''s is, and the demapper is our reading of its text.'
-    - [With an estimated channel it beats Viterbi with a perfect one, not reproduced, 'It gains {{ fading.gain("CNE", "perfect", "distance") }}, with the same caveats.']
+    - [With an estimated channel it beats Viterbi with a perfect one, not reproduced, 'It is {{ fading.gain("perfect", "CNE", "distance") }} behind, with the same caveats.']
     - - Its latency on a GPU, under TensorRT, suits real-time use
       - not tested
-      - '{% set table = "802.11, K = 120, rate 1/2" %}On one CPU core a block of 120 bits takes {{ speed(table, "$model").frame_ms }} ms, and {{ speed(table, "viterbi").frame_ms }} ms with `viterbi` (`python -m benchmarks.leaderboard.speeds`).'
+      - "It has run on CPUs only. `zoo bench $model` times it."

@@ -82,11 +82,11 @@ class Figures:
         """Return a table of the block errors at each point."""
         labels = [label for label in self.results[0][1].decoders if label not in self.omit]
         bound = self.results[0][1].ml_bound
-        table = [["Block errors", "Eb/N0 (dB)", "Blocks", *labels, *[_BOUND] * bound]]
+        table = [["Block errors", "Eb/N0 (dB)", "Blocks", *labels, *([_BOUND] if bound else [])]]
         for case, result in self.results:
             for level, point in sorted(result.points.items()):
                 counts = [_first(point).blocks, *(each.block_errors for x, each in point.items() if x not in self.omit)]
-                counts += [max(each.ml_errors or 0 for each in point.values())] * bound
+                counts += [max(each.ml_errors or 0 for each in point.values())] if bound else []
                 table.append([case, f"{level:g}", *(f"{count:,}" for count in counts)])
         return table
 
@@ -114,8 +114,8 @@ def threshold(needed: RequiredEbn0 | None) -> str:
     """Write an Eb/N0, half the width of its 95% interval, and the block errors that it rests on."""
     if needed is None:
         return "not reached"
-    margin = (needed.high - needed.low) / 2
-    return f"{needed.ebn0_db:z.2f} ± {f'{margin:.2f}' if margin < 10 else '?'} ({needed.errors})"
+    margin, errors = (needed.high - needed.low) / 2, f"{needed.errors}, too few" if needed.few_errors else needed.errors
+    return f"{needed.ebn0_db:z.2f} ± {f'{margin:.2f}' if margin < 10 else '?'} ({errors})"
 
 
 def span(values: Iterable[float], digits: int = 2) -> str:

@@ -13,7 +13,7 @@ neural-min-sum-nr:
     base graph, the layer, the iteration, the rate and the length. It takes the layers from the last to the first.
   limits: >-
     Pick it for true LLRs, where `sum-product` is too slow or the arithmetic must be integer. One checkpoint serves both
-    base graphs and all liftings. For LLRs that may be wrong, use `adaptive-ldpc-nr`. It was trained with 10 iterations;
+    base graphs and all liftings. For mismatched LLRs, use `adaptive-ldpc-nr`. It was trained with 10 iterations;
     with another number, the ten sets of weights are spread evenly over them.
   usage: |
     import zoo
@@ -31,9 +31,9 @@ neural-min-sum-nr:
       show: thresholds
       plot: K = 2000, rate 1/3
       text: >-
-        Ten layered iterations on AWGN, on the same noise. The model gains {{ awgn.gain("this model", "sum-product") }} on
-        `sum-product`. **On long blocks that gain comes from the order of the layers, not from learning:** against
-        `sum-product:schedule=reversed` it gains {{ awgn.gain("this model", "sum-product, reversed", "K = 256") }} at K = 256,
+        Ten layered iterations on AWGN, on the same noise. **On long blocks its lead over `sum-product` comes from
+        the order of the layers, not from learning.** On the best classical rival, `sum-product:schedule=reversed`, it
+        gains {{ awgn.gain("this model", "sum-product, reversed", "K = 256") }} at K = 256,
         and {{ awgn.gain("this model", "sum-product, reversed", "K = 8448") }} at K = 8448. Min-sum has the usual order, and
         for each code the best of 49 pairs of scale and offset (`python -m benchmarks.min_sum_choices`). On it the model
         gains {{ awgn.gain("this model", "best min-sum", "1/3") }} at rate 1/3, and {{ awgn.gain("this model", "best min-sum", "1/2") }}

@@ -4,8 +4,8 @@ neural-osd-lte:
   summary: >-
     Turbo decoding of LTE blocks, then ordered-statistics decoding (OSD) of those in doubt. On short blocks it comes close
     to maximum likelihood (ML). **It contains classical decoders, and the gain is theirs.** Its small network, which says
-    which bits OSD should trust, adds nothing measurable to the best classical order: `learned=false` leaves it out and
-    makes as few errors.
+    which bits OSD should trust, adds nothing measurable to the best classical order: `turbo-osd` is the same search
+    without it, and makes as few errors.
   limits: >-
     Pick it for the fewest block errors on LTE blocks of any size and rate, HARQ combinations included. It takes LLRs at
     any scale and a `crc`. Do not pick it for soft output, since its logits are +1 or −1, or for speed: it slows down as
@@ -28,12 +28,12 @@ neural-osd-lte:
       plot: K = 120, rate 1/2
       target: {bler: 1.0e-3}
       text: >-
-        AWGN with no CRC, on the same noise. The model gains **{{ curve.gain("$model", "log-map, 6 iterations") }}** on 6
-        iterations of log-MAP and {{ curve.gain("$model", "log-map, 64 iterations") }} on 64, and is
-        {{ curve.gain("ML bound", "$model") }} from the ML bound. That bound counts the blocks where the model's decision is
+        AWGN with no CRC, on the same noise. The model gains **{{ curve.gain("$model", "turbo-osd") }}** on the best classical
+        rival, `turbo-osd`, which is {{ curve.gain("turbo-osd", "log-map, 64 iterations") }} ahead of log-MAP with 64
+        iterations. The model is {{ curve.gain("ML bound", "$model") }} from the ML bound. That bound counts the blocks where the model's decision is
         likelier than the word sent, which ML would lose too.
       runs:
-        - decoders: {$model: $model, "log-map, 6 iterations": log-map, "log-map, 64 iterations": "log-map:iterations=64"}
+        - decoders: {$model: $model, turbo-osd: turbo-osd, "log-map, 6 iterations": log-map, "log-map, 64 iterations": "log-map:iterations=64"}
           codes: {"LteTurbo:k=120,rate=1/2": [2.0]}
           options: {min_errors: 60, max_blocks: 80000, ml_bound: true}
           step: 0.3

@@ -17,8 +17,8 @@ _tinyturbo:
     target: {ber: 1.0e-3}
     text: >-
       The (132, 40) LTE code on AWGN, on the same noise. The number after a baseline is its iterations. TinyTurbo gains
-      {{ awgn.gain("TinyTurbo", "max-log-map 3") }} on plain max-log-MAP, and {{ awgn.gain("TinyTurbo", "max-log-map 3, scale 0.7") }}
-      on the factor of 0.7 that receivers use and the paper leaves out.
+      {{ awgn.gain("TinyTurbo", "max-log-map 3, scale 0.7") }} on its best rival of equal cost: max-log-MAP with the factor of
+      0.7 that receivers use and the paper leaves out.
     runs:
       - decoders: {TinyTurbo: tinyturbo-lte, paper's weights: tinyturbo-lte-paper, TurboNet+: turbonet-lte-40, max-log-map 3: "max-log-map:iterations=3", "max-log-map 3, scale 0.7": "max-log-map:iterations=3,scale=0.7", log-map 6: log-map}
         codes: {"Turbo:k=40": [1.17, 2.17, 3.17, 4.17]}
@@ -26,6 +26,7 @@ _tinyturbo:
   - &recordings
     title: Recorded frames
     show: table
+    text: "{{ lte_recordings }}"
     script: benchmarks.recorded_frames:lte_section
     arguments:
       decoders: {this model: $model, "max-log-map 3, scale 0.7": "max-log-map:iterations=3,scale=0.7", "max-log-map 6, scale 0.7": "max-log-map:scale=0.7", "log-map 6, normalised": "log-map:normalize=true"}
@@ -84,6 +85,9 @@ tinyturbo-lte:
           options: {min_errors: 1000}
     llrs:
       title: Output LLRs for the zero word
+      text: >-
+        10,000 noisy copies of the zero word of (132, 40) at 1/σ² = 0 dB. Symbols count from 1, in the order of `Turbo`.
+        The table counts the positions, of 40, whose mean + 2σ lies above zero, on the wrong side.
       script: benchmarks.output_llrs:section
       arguments: {decoders: *at_40}
     recipe:
@@ -165,7 +169,7 @@ tinyturbo-lte-6:
       runs:
         - decoders: &six {this model: $model, "max-log-map, scale 0.7": "max-log-map:scale=0.7", log-map: log-map}
           codes: {"LteTurbo:k=1024,rate=1/3": [0.6], "LteTurbo:k=6144,rate=1/3": [0.4]}
-          options: {max_blocks: 6000}
+          options: {max_blocks: 60000}
           step: 0.05
     recordings: *recordings
     cells:

@@ -63,16 +63,16 @@ turbo-polar-nn:
       text: Every message ends in a 16-bit CRC, which only `crc` uses, and whose bits count as message bits.
       runs:
         - decoders:
-            none: $model
-            sdr: $model:stop=sdr
-            scr: $model:stop=scr
-            correlation: $model:stop=correlation
+            none: $model:crc=false
+            sdr: $model:stop=sdr,crc=false
+            scr: $model:stop=scr,crc=false
+            correlation: $model:stop=correlation,crc=false
             crc: $model:stop=crc
-            genie: $model:stop=genie
-            correlation, scaling too: scan:scale=correlation,stop=correlation
-            none, 0.05 dB less: $model@-0.05
+            genie: $model:stop=genie,crc=false
+            correlation, scaling too: scan:scale=correlation,stop=correlation,crc=false
+            none, 0.05 dB less: $model:crc=false@-0.05
           codes: {"TurboPolar:k=64": [2.5, 3.0, 3.65], "TurboPolar:k=128": [2.5, 3.0, 3.35]}
-          options: {crc: CRC16, crc_for: stop, stop_on: first, max_blocks: 1000000}
+          options: {crc: CRC16, stop_on: first, max_blocks: 1000000}
   claims:
     - [It gains 0.3 dB over no scaling at BER 1e-5, reproduced, 'It gains {{ scaling.gain("this model", "none") }}, which agrees within our intervals.']
     - [It gains 0.25 dB at a frame error rate of 1e-5, inconclusive, 'Our curves end near 1e-4. At 1e-3 it gains {{ scaling.gain("this model", "none", bler=1e-3) }}.']

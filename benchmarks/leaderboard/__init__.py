@@ -5,6 +5,7 @@ from pathlib import Path
 import yaml
 
 FOLDER = Path(__file__).parent
+SPEEDS = FOLDER / "speeds.json"
 DATA = yaml.safe_load((FOLDER / "data.yaml").read_bytes())
 
 

@@ -1,8 +1,8 @@
 picks:
-  - [LTE with the fewest errors, "`neural-osd-lte`"]
+  - [LTE with the fewest errors, "`turbo-osd`"]
   - ["LTE at any scale, and speed", "`tinyturbo-lte-6` or `max-log-map:scale=0.7`, with `precision=int16`"]
   - [5G NR with true LLRs, "`neural-min-sum-nr`, with `precision=int8` for speed"]
-  - ["LLRs that may be wrong: bursts, interference, unweighted or quantised demapping", "`adaptive-turbo-lte`, `adaptive-conv-wifi`, `adaptive-ldpc-nr`"]
+  - ["Mismatched LLRs: bursts, interference, unweighted or quantised demapping", "`adaptive-turbo-lte`, `adaptive-conv-wifi`, `adaptive-ldpc-nr`"]
   - [Wi-Fi frames from a receiver that estimates its channel, "`adaptive-conv-wifi`, with `paths=256`"]
   - ["Wi-Fi with true LLRs, or where speed comes first", "`viterbi`, with `paths=256` for fewer lost frames or `precision=int16` for speed"]
   - [An impairment that you have recordings of, "an adaptive model, [fine-tuned](recordings.md#fine-tuning)"]
@@ -17,7 +17,7 @@ method: |
   to 50 block errors or 5,000 blocks, or for the CNEs to 20 or 2,000. All decoders of a table meet the same noise, so
   the gaps between them are firmer than the intervals. Iterations are the mean on AWGN near that level.
 
-  `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.leaderboard.speeds` all the speeds,
+  `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.speed leaderboard` all the speeds,
   in one run. They are message bits in a batch, on AWGN near BLER 1e-2, on one core of an {cpu}.
 
 options: {min_errors: 50, max_blocks: 5000}
@@ -40,8 +40,9 @@ tables:
     starts: [2.25, 3.0, 2.0, 5.0, 5.0, 16, 18]
     ebn0_db: 2.6
     plot: true
-    text: "`neural-osd-lte` owes its gain to the classical decoders inside it, not to its network. `adaptive-turbo-lte` contains `log-map`."
+    text: "`neural-osd-lte` is `turbo-osd` with a network that adds nothing measurable. `adaptive-turbo-lte` contains `log-map`."
     decoders:
+      - turbo-osd
       - neural-osd-lte
       - adaptive-turbo-lte
       - cne-turbo-lte

@@ -1,9 +1,10 @@
 """docs/leaderboard.md and its picture, from the stored thresholds and speeds."""
 
+import json
 import math
 from typing import Any
 
-from benchmarks.leaderboard import DATA, FOLDER, speeds, thresholds
+from benchmarks.leaderboard import DATA, FOLDER, SPEEDS, thresholds
 from zoo.reports.charts import Chart
 from zoo.reports.tables import Table
 
@@ -21,7 +22,7 @@ def page() -> str:
         Table(["For", "Pick"], DATA["picks"]).markdown(),
         f"![Eb/N0 against speed, on AWGN]({PICTURE.name})",
         "## Method",
-        DATA["method"].format(cpu=speeds.stored()["cpu"]),
+        DATA["method"].format(cpu=json.loads(SPEEDS.read_bytes())["cpu"]),
         Table(["Column", "`--channel`"], channels).markdown(),
     ]
     for title, table in DATA["tables"].items():
@@ -33,9 +34,7 @@ def charts() -> list[list[Chart]]:
     """Return the Eb/N0 on AWGN against speed, for the tables that ask for it."""
     rows, found = thresholds.stored(), []
     for title in (title for title, table in DATA["tables"].items() if table.get("plot")):
-        points = {
-            x: [[speeds.of(title, x)["mbit_per_second"], row["channels"]["AWGN"][0]]] for x, row in rows[title].items()
-        }
+        points = {x: [[_speed(title, x), row["channels"]["AWGN"][0]]] for x, row in rows[title].items()}
         found.append([Chart(title, "Mbit/s on one core", "Eb/N0 (dB) for BLER 1e-2", points, log="x", scatter=True)])
     return found
 
@@ -46,12 +45,16 @@ def _table(title: str, table: dict[str, Any]) -> Table:
     columns = [[row["channels"][name] or [math.inf] * 4 for row in rows.values()] for name in names]
     cells = [[_cell(each[0], min(column)[0]) for each in column] for column in columns]
     lines = [
-        [f"`{decoder}`", f"{row['iterations']:g}", *found, f"{speeds.of(title, decoder)['mbit_per_second']:g}"]
+        [f"`{decoder}`", f"{row['iterations']:g}", *found, f"{_speed(title, decoder):g}"]
         for (decoder, row), *found in zip(rows.items(), *cells, strict=True)
     ]
     margins = (sorted((high - low) / 2 for _, low, high, _ in column if high < 99) for column in columns)
     typical = [f"± {each[len(each) // 2]:.2f}" if each else "" for each in margins]
     return Table(["Decoder", "Iterations", *names, "Mbit/s"], [*lines, ["Median 95% interval", "", *typical, ""]])
+
+
+def _speed(title: str, decoder: str) -> float:
+    return json.loads(SPEEDS.read_bytes())["mbit_per_second"][title][decoder]
 
 
 def _cell(level: float, best: float) -> str:

@@ -8,8 +8,10 @@ from lightning_modules.table_codes.base import TableCode
 from lightning_modules.table_codes.parallel import ParallelTableCode
 from lightning_modules.table_codes.product import ROW, SIDE, ProductTableCode
 from lightning_modules.table_codes.serial import SerialTableCode
-from zoo.models import ProductAe, SerialAe, TurboAe
 from zoo.models.autoencoder.base import Autoencoder
+from zoo.models.autoencoder.parallel import TurboAe
+from zoo.models.autoencoder.product import ProductAe
+from zoo.models.autoencoder.serial import SerialAe
 
 __all__ = ["TableCode", "table_code_for"]
 

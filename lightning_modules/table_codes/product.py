@@ -6,8 +6,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 from lightning_modules.table_codes.base import TableCode
 from lightning_modules.table_codes.windows import log_ratio
-from zoo.models import ProductAe
-from zoo.models.autoencoder.product import ProductEncoder
+from zoo.models.autoencoder.product import ProductAe, ProductEncoder
 
 SIDE, ROW = 8, 16
 """The message is a SIDE × SIDE array, and the codeword SIDE × ROW."""

@@ -14,8 +14,7 @@ from lightning_modules.table_codes.windows import (
     parity_tables,
     windows,
 )
-from zoo.models import SerialAe
-from zoo.models.autoencoder.serial import SerialEncoder
+from zoo.models.autoencoder.serial import SerialAe, SerialEncoder
 
 _OUTER = ["111", "101"]
 

@@ -14,7 +14,7 @@ from tests.support import foreign
 from tests.support.helpers import ROOT, transmit
 from zoo.backends.triton import launching
 from zoo.codes import CRC16, Convolutional, LteTurbo, NrPolar, Polar, TailBiting, TurboPolar, Wifi
-from zoo.models.adaptive.levels import levels
+from zoo.llr.local_levels import levels
 from zoo.models.autoencoder.base import samples
 from zoo.store.loading import load
 

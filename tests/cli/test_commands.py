@@ -43,7 +43,7 @@ def test_list_and_info_cover_every_decoder(capsys):
     assert set(names) >= {*zoo.list_models(), "log-map", "max-log-map", "viterbi"}
     for name in names:
         main(["info", name])
-        assert f"{sum(weight.numel() for weight in zoo.load(name).parameters()):,}" in capsys.readouterr().out
+        assert f"{zoo.load(name).count_weights():,}" in capsys.readouterr().out
 
 
 def test_bench_gives_each_decoder_a_code_and_its_size(capsys):

@@ -13,10 +13,31 @@ import zoo
 from tests.support.accelerated import DEVICE, INTERPRETED, triton_backend
 from tests.support.helpers import transmit
 from zoo.algorithms import chunks
-from zoo.codes import CRC24A, Code, Convolutional, LteTurbo, NrLdpc, Polar, TailBiting, Turbo, TurboPolar, Wifi
+from zoo.codes import (
+    CRC24A,
+    Bch,
+    CcsdsTurbo,
+    Code,
+    Convolutional,
+    Linear,
+    LteHarq,
+    LteTailBiting,
+    LteTurbo,
+    NrHarq,
+    NrLdpc,
+    NrPolar,
+    Polar,
+    TailBiting,
+    Turbo,
+    TurboPolar,
+    Wifi,
+    WifiLdpc,
+)
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder
 from zoo.decoders.log_map import LogMap
-from zoo.models import Adaptive, NeuralOsd, PolarNeuron
+from zoo.decoders.osd import Osd
+from zoo.decoders.turbo_osd import TurboOsd
+from zoo.models import Adaptive, PolarNeuron
 from zoo.models.autoencoder.base import Autoencoder
 from zoo.store.loading import load
 from zoo.store.registry import CLASSICAL
@@ -31,6 +52,17 @@ CODES = [LteTurbo(40, rate="1/2"), LteTurbo(48, n=200, rv=2, fillers=3), Wifi(41
 CODES += [Turbo(40, ["5"], "7"), Polar(32, 64), Polar(32, 64, systematic=False), TurboPolar(64)]
 CODES += [TailBiting(40, ("15", "17"), "111110")]
 SPARSE_CODES = [NrLdpc(44, 100)]
+# The other kinds of code meet one or two decoders each.
+OTHER_KINDS = [
+    ("scl", NrPolar(40, 100)),
+    ("viterbi", LteTailBiting(40)),
+    ("osd:order=1", Bch(63, 36)),
+    ("osd:order=1", Linear(Bch(63, 36).parity_check_matrix)),
+    ("min-sum", WifiLdpc(648, "2/3")),
+    ("max-log-map:iterations=1", CcsdsTurbo(1784, "1/2")),
+    ("log-map:normalize=true", LteHarq([LteTurbo(40, n=70, rv=rv) for rv in (0, 2)])),
+    ("min-sum", NrHarq([NrLdpc(44, 60, rv) for rv in (0, 2)])),
+]
 SMALL_FOR_TRITON = [(spec, Convolutional(26, ("7", "5"))) for spec in ("viterbi", "log-map")]
 SMALL_FOR_TRITON += [("max-log-map:iterations=2", Turbo(26, ["5"], "7", [7 * i % 26 for i in range(26)]))]
 SMALL_FOR_TRITON += [(spec, Polar(32, 64)) for spec in ("sc", "scan:iterations=1")]
@@ -100,6 +132,7 @@ def on_the_device(decoder):
 
 
 CASES = [each for spec in SPECS for each in cases(spec)]
+CASES += [pytest.param((load(x), code, "cpu"), id=f"{x}-{type(code).__name__}-cpu") for x, code in OTHER_KINDS]
 CASES += list(triton_cases())
 
 
@@ -114,6 +147,11 @@ def case(request):
 def close(found, expected):
     # Another batch may take another kernel, whose rounding the iterations and a network's layers amplify.
     torch.testing.assert_close(found, expected, atol=2e-2, rtol=2e-3)
+
+
+def test_the_cases_cover_every_kind_of_code():
+    kinds = {kind for name in zoo.codes.__all__ if isinstance(kind := getattr(zoo.codes, name), type)}
+    assert {kind for kind in kinds if issubclass(kind, Code)} - {type(each.values[0][1]) for each in CASES} == {Code}
 
 
 def test_positive_means_one(case):
@@ -134,7 +172,7 @@ def test_the_hook_does_all_that_the_call_does(case):
 
 def test_error_rate_lies_in_a_band(case):
     bits, llr = transmit(case.code, 400, 2.0)
-    least = 2e-3 if isinstance(case.decoder, NeuralOsd) else 4e-3  # It is close to maximum likelihood.
+    least = 1e-3 if isinstance(case.decoder, Osd | TurboOsd) else 4e-3  # They are close to maximum likelihood.
     assert least < ((case(llr) > 0) != bits).float().mean() < 6e-2
 
 

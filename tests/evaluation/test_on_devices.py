@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import zoo
-from benchmarks import gpu_speed, peers, speed
+from benchmarks import peers, speed
 from lightning_modules import DecoderModule
 from lightning_modules.cli import main as lightning
 from tests.support import foreign
@@ -168,14 +168,15 @@ def test_the_benchmark_gives_a_peer_as_many_blocks_as_fit(cuda, monkeypatch, cap
         return lambda: -llr[:, : code.k].abs()
 
     monkeypatch.setattr(peers, "sionna", peer)
-    monkeypatch.setattr(speed, "CASES", {CODE: (9.0, ("viterbi:precision=int16", "viterbi"))})
-    monkeypatch.setattr(gpu_speed, "_BITS", 1)
+    monkeypatch.setattr(speed, "CASES", [speed.Case(CODE, 9.0, ("viterbi:precision=int16", "viterbi"), {"sionna": 1})])
+    monkeypatch.setattr(speed, "_GPU_BITS", 1)
+    monkeypatch.setattr(speed, "_TURNS", 1)
     speed.main([f"--device={cuda}"])
     theirs, ours = (
         [cell.strip() for cell in line.split("|")[2:-1]] for line in capsys.readouterr().out.splitlines()[4:6]
     )
-    assert (theirs[0], theirs[2], theirs[4]) == ("sionna", "4", "1")
-    assert (ours[0], ours[1], ours[2], ours[5]) == ("viterbi", "reference" if INTERPRETED else "triton", "16", "0")
+    assert (theirs[0], theirs[7], theirs[2]) == ("sionna", "4", "1")
+    assert (ours[0], ours[6], ours[7], ours[5]) == ("viterbi", "reference" if INTERPRETED else "triton", "16", "0")
 
 
 def test_a_plain_fit_takes_one_device(capsys):

@@ -1,6 +1,7 @@
 """Runs as a lab has them: watched, killed, and spread over processes."""
 
 import csv
+import gzip
 import json
 import os
 import re
@@ -63,7 +64,11 @@ def test_an_offline_run_has_every_key_of_the_dashboard(workdir, monkeypatch):
     assert [pattern for pattern in patterns if not any(re.search(pattern, key) for key in keys)] == []
     assert dashboard.CURVES in layout._to_model().spec.model_dump_json()
     (model,) = (record.artifact for record in found if record.artifact.type == "model")
-    assert "model.safetensors" in [entry.path for entry in model.manifest.contents] or model.manifest.manifest_file_path
+    paths = [entry.path for entry in model.manifest.contents]
+    if model.manifest.manifest_file_path:  # Newer clients keep the entries in a file.
+        with gzip.open(model.manifest.manifest_file_path, "rt") as entries:
+            paths += [json.loads(line)["path"] for line in entries]
+    assert {"model.safetensors", "config.json"} <= set(paths)
     assert {"train/loss", "val/gap_db"} <= set(next(csv.reader((folder / "csv/version_0/metrics.csv").open())))
     assert (folder / "run.png").read_bytes().startswith(b"\x89PNG")
 

@@ -11,10 +11,11 @@ from tests.support.helpers import transmit
 from zoo.algorithms import further_scales
 from zoo.algorithms.conditioning import waterfall_factor
 from zoo.codes import LteTurbo, NrLdpc, Wifi
+from zoo.core import pieces
 from zoo.llr.evidence import cutoff_factor, spread_factor
 from zoo.llr.magnitudes import clipped, robust_mean
 from zoo.models import Adaptive
-from zoo.models.adaptive import pieces
+from zoo.models.adaptive.version1 import AdaptiveVersion1
 from zoo.store.loading import load
 
 SEED = 11
@@ -113,11 +114,11 @@ def test_hard_decisions_are_not_taken_for_sure_ones():
     torch.testing.assert_close(factor, torch.full((4, 1), 3.2))
 
 
-@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("form", [Adaptive, AdaptiveVersion1])
 @pytest.mark.parametrize(("family", "code"), [("turbo", LteTurbo(40)), ("convolutional", Wifi(60))], ids=str)
-def test_the_gradient_is_finite_where_an_llr_is_zero_or_certain(family, code, uneven):
+def test_the_gradient_is_finite_where_an_llr_is_zero_or_certain(family, code, form):
     torch.manual_seed(SEED)
-    model = Adaptive(family, feedback=True, ofdm=family != "turbo", uneven=uneven)
+    model = form(family, feedback=True, ofdm=family != "turbo")
     for weight in model.parameters():
         torch.nn.init.normal_(weight, std=0.1)
     llr = transmit(code, 4, -2.0)[1]
@@ -145,13 +146,10 @@ def test_an_uneven_link_gives_true_llrs_at_many_levels():
 
 
 def test_a_network_is_copied_with_or_without_its_uneven_layers(tmp_path):
-    for had, asked in ((False, True), (True, False)):
-        source = Adaptive(uneven=had)
-        source.save_pretrained(tmp_path / str(had))
-        module = CorrectorModule(
-            architecture="adaptive", options={"uneven": asked}, network_from=str(tmp_path / str(had))
-        )
-        assert module.decoder.config["uneven"]
+    for source, asked in ((AdaptiveVersion1(), "adaptive"), (Adaptive(), "adaptive-v1")):
+        source.save_pretrained(tmp_path / asked)
+        module = CorrectorModule(architecture=asked, network_from=str(tmp_path / asked))
+        assert type(module.decoder) is Adaptive
         assert all(torch.equal(module.decoder.state_dict()[name], value) for name, value in source.state_dict().items())
 
 

@@ -10,7 +10,7 @@ from tests.support.helpers import transmit
 from zoo.algorithms.request import Request
 from zoo.backends import ops
 from zoo.codes import CRC8, CRC24A, LteHarq, LteTurbo
-from zoo.models.neural_osd.history import COLUMNS
+from zoo.decoders.turbo_osd_orders import COLUMNS
 
 NAME = "neural-osd-lte"
 
@@ -81,3 +81,12 @@ def test_a_batch_with_no_lost_block_changes_nothing():
     module = NeuralOsdModule(architecture="neural-osd")
     module.loss(CodedDataModule([LteTurbo(40)], 12.0, batch_size=4).train_batch(0), 0).backward()
     assert not any(weight.grad.any() for weight in module.parameters())
+
+
+def test_turbo_osd_is_the_same_search_without_the_network():
+    code = zoo.codes.LteTurbo(40, rate="1/2")
+    bits, llr = transmit(code, 300, 2.0)
+    decided = {name: zoo.load(name)(llr, code) > 0 for name in ("turbo-osd", "neural-osd-lte:learned=false", "log-map")}
+    assert torch.equal(decided["turbo-osd"], decided["neural-osd-lte:learned=false"])
+    assert (decided["turbo-osd"] != bits).any(1).sum() < 0.8 * (decided["log-map"] != bits).any(1).sum()
+    assert zoo.load("turbo-osd").count_weights() == 0

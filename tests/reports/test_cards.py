@@ -12,10 +12,10 @@ import zoo
 from benchmarks.cards.__main__ import report as report_from_data
 from lightning_modules.configs import find_config
 from tests.support.helpers import ROOT
+from zoo.evaluation.labelling import labelled_decoders
 from zoo.reports.card import render_card
 from zoo.reports.report import Report
 from zoo.store.folder import weights_sha256
-from zoo.store.loading import load
 
 SLOW_TO_REPLAY = ("turboae-mingru", "turboae-gru", "turboae-serial-2", "cne-conv-wifi")
 
@@ -55,6 +55,16 @@ def test_the_results_follow_from_the_data_with_nothing_to_measure(name, monkeypa
     assert report_from_data(name).to_bytes() == report(name).to_bytes()
 
 
+def test_a_cards_earlier_text_does_not_reach_its_next(monkeypatch):
+    name = "turboae-mingru"
+    expected, earlier = report(name).to_bytes(), report(name)
+    earlier.about = dict.fromkeys(earlier.about, "Stale.")
+    for section in earlier.sections:
+        section.text = "Stale."
+    monkeypatch.setattr(Report, "load", lambda folder: earlier)
+    assert report_from_data(name).to_bytes() == expected
+
+
 def test_the_readme_repeats_only_figures_of_the_card(name):
     (row,) = [line for line in (ROOT / "README.md").read_text().splitlines() if f"](cards/{name})" in line]
     cards = " ".join((ROOT / "cards" / x / "README.md").read_text() for x in re.findall(r"\(cards/([\w-]+)\)", row))
@@ -80,7 +90,7 @@ def test_every_figure_is_of_the_shipped_weights(name):
     assert {section.weights_sha256 for section in sections} == {weights_sha256(zoo.load(name))}
     entries = [entry for section in sections for result in section.results for entry in result.decoders.values()]
     for spec, digest in {(entry.spec.split("@")[0], entry.weights_sha256) for entry in entries}:
-        assert spec.startswith("./runs/") or weights_sha256(load(spec)) == digest
+        assert spec.startswith("./runs/") or labelled_decoders(spec)[spec].entry.weights_sha256 == digest
 
 
 def test_the_weights_were_trained_here_or_credit_their_source(name):

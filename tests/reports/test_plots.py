@@ -100,10 +100,12 @@ def test_files_have_real_fonts_or_are_sharp_and_small(tmp_path):
     assert not legend.get_window_extent().count_overlaps([ber.get_tightbbox(), bler.get_tightbbox()])
 
 
-def test_a_legend_leaves_axes_that_have_no_free_corner():
+def test_a_legend_keeps_off_the_curves_of_a_users_axes():
     axes = Figure().subplots()
     plot(made_up({"falls": [9000, 900, 90], "rises": [90, 900, 9000]}), ax=axes)
-    assert not axes.get_legend().get_window_extent().overlaps(axes.bbox)
+    axes.figure.draw_without_rendering()
+    curves = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
+    assert not any(curve.intersects_bbox(axes.get_legend().get_window_extent(), filled=False) for curve in curves)
 
 
 def test_the_names_of_crowded_points_do_not_overlap():

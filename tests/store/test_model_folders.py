@@ -75,7 +75,8 @@ def replace_weights(state):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda: edit_config(format_version=2), "version 2, and this fec-zoo reads up to 1"),
+        (lambda: edit_config(format_version=3), "version 3, and this fec-zoo reads up to 2"),
+        (lambda: edit_config(calibration=2), "needs calibration 2"),
         (lambda: edit_config(architecture="os.system"), "no architecture named 'os.system'"),
         (lambda: edit_config(config={"embedding": 4, "hidden": 7}), r"does not fit config.json: for engine\."),
         (lambda: edit_config(config={"depth": 7}), "unexpected keyword argument 'depth'"),
@@ -111,7 +112,7 @@ def test_registration_is_needed_and_names_are_not_stolen(workdir):
 def test_an_entry_point_registers_an_architecture(workdir, monkeypatch):
     entry = EntryPoint("plugged-in", "tests.support.custom_network:Dense", registry.ENTRY_POINT_GROUP)
     monkeypatch.setattr(registry, "entry_points", lambda **_: [entry])
-    monkeypatch.setattr(registry, "_architectures", {})
+    monkeypatch.setattr(registry, "_registered", {})
     Dense().save_pretrained("model")
     assert isinstance(zoo.load("./model"), Dense)
 

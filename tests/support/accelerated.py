@@ -34,7 +34,7 @@ def triton_backend(metrics=None):
 def interpreter():
     """Skip the test where there is no interpreter that can run our loops."""
     if INTERPRETED:
-        pytest.importorskip("triton", minversion="3.9")
+        pytest.importorskip("triton", minversion="3.7")
         _hasten_the_interpreter()
     with np.errstate(all="ignore"):  # Lanes that are masked compute with whatever is in memory.
         yield

@@ -16,7 +16,7 @@ from zoo.core.inputs import as_float, as_int
 from zoo.decoders.base import Decoder
 from zoo.evaluation.speed import cpu_name, measure_speed
 from zoo.reports.tables import Table
-from zoo.store.loading import load
+from zoo.store.loading import as_decoder
 
 _MOST_SECONDS = 3600
 _USUAL_CODES = ("LteTurbo:k=120", "LteTurbo:k=40", "Wifi:k=120", "TurboPolar:k=64", "Polar:k=128,n=256")
@@ -41,14 +41,14 @@ def bench_command(
         None if crc is None else as_crc(crc),
         (place := as_device(device)),
     )
-    loaded = {spec: load(spec) for spec in decoders}
+    loaded = {spec: as_decoder(spec) for spec in decoders}
     codes = {spec: usual_code(decoder) if code is None else Code.of(code) for spec, decoder in loaded.items()}
     before, found = torch.get_num_threads(), list[dict[str, Any]]()
     used = before if threads is None else as_int(threads, "--threads", 1, 1024)
     torch.set_num_threads(used)
     try:
         for spec, decoder in loaded.items():
-            size = {"macs_per_bit": decoder.macs_per_bit(), "parameters": sum(w.numel() for w in decoder.parameters())}
+            size = {"macs_per_bit": decoder.macs_per_bit(), "parameters": decoder.count_weights()}
             speed = measure_speed(decoder, codes[spec], *timing)._asdict()
             found.append({"decoder": spec, "code": codes[spec].to_spec(), **speed, **size})
     finally:

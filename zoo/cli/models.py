@@ -15,7 +15,7 @@ from zoo.reports.report import RESULTS, Report, Section
 from zoo.reports.tables import Table
 from zoo.store.folder import weights_sha256
 from zoo.store.loading import load, local_folder
-from zoo.store.registry import CLASSICAL
+from zoo.store.registry import CLASSICAL, architecture_class
 from zoo.store.shipped import list_models, shipped_folder
 
 
@@ -23,7 +23,7 @@ def list_command() -> None:
     """List the pretrained models and the classical decoders."""
     summaries = {name: Report.load(shipped_folder("cards") / name).about.get("summary", "") for name in list_models()}
     rows = [[name, "pretrained", _first_sentence(summary)] for name, summary in summaries.items()]
-    rows += [[name, "classical", _first_sentence(inspect.getdoc(cls) or "")] for name, cls in CLASSICAL.items()]
+    rows += [[name, "classical", _first_sentence(inspect.getdoc(architecture_class(name)) or "")] for name in CLASSICAL]
     print(Table(["Name", "Kind", "What it is"], rows).text())
 
 

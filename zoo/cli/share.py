@@ -50,7 +50,10 @@ def export_command(
     from zoo.export import export
 
     outcome = export(model, out.expanduser(), bits, blocks)
-    print(counts_table(outcome.checks).text(), *map(printable, outcome.files), sep="\n")
+    if outcome.checks:
+        print(counts_table(outcome.checks).text())
+    for file in outcome.files:
+        print(printable(file))
     if not outcome.files:
         print("zoo: error: the export makes more errors than the original, so it was not written", file=sys.stderr)
         raise typer.Exit(1)

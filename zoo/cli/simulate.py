@@ -21,7 +21,7 @@ from zoo.evaluation.simulation import MAX_POINTS, evaluate
 from zoo.recordings import read, score
 from zoo.reports.table_files import check_table_path
 from zoo.reports.tables import Table, counts_table, setting
-from zoo.store.loading import load
+from zoo.store.loading import as_decoder
 
 _STOP_TOLERANCE = 0.02
 """In steps, for one that is rounded, as in 0:1:0.333."""
@@ -112,7 +112,7 @@ def calibrate_command(
     seed: SeedOption = 0,
 ) -> None:
     """Find Eb/N0 offsets that give each code the same BER, and print them as a datamodule's settings."""
-    loaded, codes = load(decoder), [Code.of(spec) for spec in code]
+    loaded, codes = as_decoder(decoder), [Code.of(spec) for spec in code]
     levels = [calibrate(loaded, each, Channel.of(channel), ber, blocks, seed) for each in codes]
     print("codes:", *(f"  - {printable(spec)}" for spec in code), sep="\n")
     print(f"ebn0_db: {levels[0]}\noffsets_db: {[round(level - levels[0], 2) for level in levels]}")

@@ -68,15 +68,21 @@ def on_forced_exit(step: Callable[[], None]) -> Iterator[None]:
         _last_steps.remove(step)
 
 
-def take_imports(args: list[str]) -> list[str]:
-    """Import each ``--import MODULE`` or ``--import FILE.py``, which may register architectures. Return the rest."""
+def take_option(args: list[str], *flags: str) -> tuple[list[str], list[str]]:
+    """Return the values of an option that must be known before the command's own parser is made, and the rest."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    parser.add_argument("--import", dest="names", action="append", default=[])
+    parser.add_argument(*flags, dest="values", action="append", default=[])
     try:
         known, rest = parser.parse_known_args(args)
     except argparse.ArgumentError as error:
         raise ValueError(str(error)) from None
-    for name in known.names:
+    return known.values, rest
+
+
+def take_imports(args: list[str]) -> list[str]:
+    """Import each ``--import MODULE`` or ``--import FILE.py``, which may register architectures. Return the rest."""
+    names, rest = take_option(args, "--import")
+    for name in names:
         path = Path(name).expanduser()
         folder, module = (path.resolve().parent, path.stem) if path.suffix == ".py" else (Path.cwd(), name)
         if path.suffix == ".py" and not path.is_file():

@@ -1,6 +1,8 @@
 """An autoencoder's encoder as a code."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -26,6 +28,8 @@ class LearnedCode(Code):
 
     binary = False
     fingerprint: str
+    load_model: ClassVar[Callable[[str], object]]
+    """How to get from ``model`` to the autoencoder. ``zoo.store`` sets it."""
 
     def __init__(
         self, model: str | None, k: int | None = None, n: int | None = None, fingerprint: str | None = None
@@ -84,11 +88,9 @@ class LearnedCode(Code):
         return copies[device]
 
     def _load(self) -> "LearnedCode":
-        from zoo.store.loading import load
-
         if self.model is None:
             raise ValueError("this code came from an unsaved model, so it cannot be rebuilt; use model.code")
-        code = getattr(load(self.model), "code", None)
+        code = getattr(LearnedCode.load_model(self.model), "code", None)
         if not isinstance(code, LearnedCode):
             raise ValueError(f"{self.model} is not an autoencoder, so it has no code of its own")
         return code

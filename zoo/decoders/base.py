@@ -1,68 +1,44 @@
 """The one call that every decoder has."""
 
 import copy
-import reprlib
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from zoo.algorithms.chunks import Scale, chunk_blocks, in_chunks
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
-from zoo.core.value import given_names, named_arguments
-from zoo.decoders.exporting import OnnxExport, TableExport
+from zoo.core.model import Model
 
+_OUTPUTS = {
+    "calibrated": "estimated log-odds, which a decoder that iterates overstates",
+    "input": "logits in the input's unit",
+    "hard": "decisions, as ±1",
+}
 _Family = TypeVar("_Family", bound=Code)
 
 
-class Decoder(nn.Module):
+class Decoder(Model):
     """The base of every decoder, classical or learned.
 
     A subclass implements ``estimate`` or, if it has ``features``, ``decode_blocks``. Either gets checked LLRs in chunks
-    of bounded size. The constructor's arguments, which must be JSON values, are recorded for saving.
+    of bounded size.
 
     Attributes:
-        options: Constructor arguments, kept in attributes of the same name, that ``zoo.load`` may change.
         scale_free: Whether decisions are the same at any scale of the LLRs.
         output_scale: ``"calibrated"`` for logits in the unit of true LLRs, ``"input"`` for logits in the input's unit,
             ``"hard"`` for signs alone. A prior is on the same scale.
-        history: One record for each training run that led to these weights.
-        loaded_from: Where ``zoo.load`` found it.
-        chosen_options: The options that its user has set, and that a receiver therefore leaves alone.
     """
 
-    options: ClassVar[tuple[str, ...]] = ()
     scale_free: bool = False
     output_scale: Literal["calibrated", "input", "hard"] = "calibrated"
-    history: tuple[dict[str, Any], ...] = ()
-    loaded_from: str | None = None
-    chosen_options: frozenset[str]
 
     _bytes_per_bit: int = 512
     _checks_own_input: ClassVar[bool] = False
-    _arguments: dict[str, Any]
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        decoder = super().__new__(cls)
-        object.__setattr__(decoder, "_arguments", named_arguments(cls, args, kwargs))
-        object.__setattr__(decoder, "chosen_options", given_names(cls, args, kwargs))
-        return decoder
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    @property
-    def config(self) -> dict[str, Any]:
-        """The constructor arguments that rebuild this decoder."""
-        return self._arguments | {name: getattr(self, name) for name in self.options}
-
-    def extra_repr(self) -> str:
-        return ", ".join(f"{name}={reprlib.repr(value)}" for name, value in self.config.items())
 
     def for_unknown_scale(self, code: Code) -> Self:
         """Return this decoder for a receiver's LLRs: with ``normalize`` on if it needs that, unless its user chose."""
@@ -86,10 +62,6 @@ class Decoder(nn.Module):
     def check_code(self, code: Code) -> None:
         """Raise ``ValueError`` if this decoder cannot decode ``code``."""
 
-    @classmethod
-    def _check_options(cls, config: dict[str, Any], options: dict[str, Any]) -> None:
-        """Raise ``ValueError`` if weights that were saved with ``config`` cannot take these ``options``."""
-
     def features(self, code: Code) -> frozenset[str]:
         """Return which of ``prior``, ``crc``, ``coded`` and ``sent`` this decoder takes for ``code``."""
         return frozenset()
@@ -101,6 +73,14 @@ class Decoder(nn.Module):
     def macs_per_bit(self) -> int | None:
         """Return the products with learned weights for each message bit, if counted. A trellis's work is not."""
         return None
+
+    def facts(self) -> dict[str, str]:
+        macs = self.macs_per_bit()
+        return {
+            "MACs a message bit": "" if macs is None else f"{macs:,}",
+            "Input": "LLRs at any scale" if self.scale_free else "calibrated LLRs",
+            "Output": _OUTPUTS[self.output_scale],
+        }
 
     def forward(self, llr: ArrayLike, code: Code) -> Tensor:
         """Map ``[..., n]`` LLRs to ``[..., k]`` logits. Positive means 1 in both."""
@@ -156,53 +136,6 @@ class Decoder(nn.Module):
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
         """Return the logits of each ``(llr, code)`` of a training batch. A network may run them as one."""
         return [self(llr, code) for llr, code in groups]
-
-    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
-        """Return the optimiser's parameter groups for a base learning rate."""
-        return [{"params": list(self.parameters()), "lr": lr}]
-
-    @classmethod
-    def from_pretrained(cls, source: str | Path, **options: Any) -> Self:
-        """Load as ``zoo.load`` does, and check that the model is of this class."""
-        from zoo.store.loading import load
-
-        decoder = load(source, **options)
-        if not isinstance(decoder, cls):
-            raise ValueError(f"{source} holds a {type(decoder).__name__}, not a {cls.__name__}; use zoo.load")
-        return decoder
-
-    def save_pretrained(self, folder: str | Path) -> None:
-        """Write a model folder, with its card, that ``zoo.load`` opens."""
-        from zoo.reports.card import save_with_card
-
-        save_with_card(self, Path(folder).expanduser())
-
-    def push_to_hub(
-        self,
-        repo_id: str,
-        *,
-        private: bool = False,
-        tag: str | None = None,
-        token: str | bool | None = None,
-        commit_message: str | None = None,
-    ) -> str:
-        """Upload this model with a new card, as ``zoo publish`` does a folder, and return the commit's hash."""
-        from zoo.reports.publishing import push
-
-        return push(self, repo_id, private, tag, token, commit_message)
-
-    def describe_export(self) -> OnnxExport | TableExport | None:
-        """Describe what ``zoo export`` is to write, if the model has an export."""
-        return None
-
-    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        """Follow ``.to()`` to any device, but to no other type than float32, in which a decoder gets its LLRs."""
-
-        def moved(tensor: Tensor) -> Tensor:
-            converted = fn(tensor)
-            return converted if converted.dtype in (tensor.dtype, torch.float32) else tensor.to(converted.device)
-
-        return super()._apply(moved, recurse)
 
     def _code_argument(self, given: Code | str, family: type[_Family]) -> _Family:
         """Check the ``code`` that a network is built for, and record it as text."""

@@ -84,4 +84,4 @@ def _loaded(named: Any) -> tuple[Decoder, bool]:
         return as_decoder(named), True
     name, options = parse_decoder_spec(named)
     with_crc = as_flag(options.pop("crc", True), "crc")
-    return load(name, **options), with_crc
+    return as_decoder(load(name, **options)), with_crc

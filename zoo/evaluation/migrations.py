@@ -5,6 +5,7 @@ from typing import Any
 from zoo.codes.crc import Crc, MaskedCrc
 from zoo.core.inputs import as_choice
 from zoo.core.specs import with_option
+from zoo.store.migrations import migrated_settings
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
     """
     if (version := content.get("format_version", 1)) >= 5:
         return content
-    crc, decoders = None, {label: _with_order(entry) for label, entry in content["decoders"].items()}
+    crc, decoders = None, {label: _with_order(_in_todays_form(entry)) for label, entry in content["decoders"].items()}
     if polynomial := content.get("crc"):
         crc = (MaskedCrc(polynomial, content["crc_mask"]) if "crc_mask" in content else Crc(polynomial)).to_spec()
         crc_for = {1: "stop", 2: "all"}.get(version) or as_choice(content["crc_for"], "crc_for", ("all", "stop"))
@@ -24,6 +25,11 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
             decoders = {label: _without_crc(entry) for label, entry in decoders.items()}
     added = {} if version > 3 else {"device": "cpu", "device_name": "cpu"}
     return content | added | ({} if version > 2 else {"ml_bound": False}) | {"crc": crc, "decoders": decoders}
+
+
+def _in_todays_form(entry: dict[str, Any]) -> dict[str, Any]:
+    architecture, config = migrated_settings(entry["architecture"], entry["config"], is_complete=True)
+    return entry | {"architecture": architecture, "config": config}
 
 
 def _without_crc(entry: dict[str, Any]) -> dict[str, Any]:

@@ -3,16 +3,17 @@
 from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from zoo.algorithms.exporting import GraphExport, TableExport
 from zoo.core.files import write_output
 from zoo.core.inputs import as_int
-from zoo.decoders.exporting import TableExport
+from zoo.core.model import Model
 from zoo.evaluation import Result
 from zoo.evaluation.counts import ber_ratio
 from zoo.evaluation.simulation import evaluate
 from zoo.export.fixed_point import write_table
-from zoo.export.graphs import write_graphs
+from zoo.export.graphs import write_graph, write_graphs
 from zoo.store.folder import weights_sha256
 from zoo.store.loading import load
 
@@ -40,20 +41,27 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     if model.config.get("retries"):
         raise ValueError(f"an export holds the networks alone, so give {spec} the option retries=0")
     with TemporaryDirectory() as name:
-        scratch = Path(name)
-        if isinstance(description, TableExport):
-            width = 8 if bits is None else as_int(bits, "--bits", 2, 16)
-            copy = write_table(description, weights_sha256(model), scratch, width)
-        else:
-            copy = write_graphs(traced, description, scratch)
-        both = {"export": copy, "original": model}
-        checks = [evaluate(both, code, level, max_blocks=blocks) for code, level in description.checks.items()]
+        checks = _write(model, traced, description, scratch := Path(name), bits, blocks)
         if any(map(_is_worse, checks)):
             return Exported(checks, [])
         files = sorted(scratch.iterdir())
         for file in files:
             write_output(folder / file.name, file.read_bytes())
     return Exported(checks, [folder / file.name for file in files])
+
+
+def _write(model: Any, traced: Model, description: Any, folder: Path, bits: int | None, blocks: int) -> list[Result]:
+    """Write the files. For a decoder, return its errors beside those of what was written."""
+    if isinstance(description, GraphExport):
+        write_graph(traced, description, folder)
+        return []
+    if isinstance(description, TableExport):
+        width = 8 if bits is None else as_int(bits, "--bits", 2, 16)
+        copy = write_table(description, weights_sha256(model), folder, width)
+    else:
+        copy = write_graphs(traced, description, folder)
+    both = {"export": copy, "original": model}
+    return [evaluate(both, code, level, max_blocks=blocks) for code, level in description.checks.items()]
 
 
 def _is_worse(check: Result) -> bool:

@@ -8,17 +8,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from zoo.algorithms.exporting import GraphExport, OnnxExport
 from zoo.codes import Code
 from zoo.core.extras import require
+from zoo.core.model import Model
 from zoo.decoders.base import Decoder
-from zoo.decoders.exporting import OnnxExport
 
-DECODER, ENCODER = "decoder.onnx", "encoder.onnx"
+DECODER, ENCODER, MODEL = "decoder.onnx", "encoder.onnx", "model.onnx"
 _AXES = {"llr": {0: "batch", 1: "n"}, "mask": {0: "n"}, "interleaver": {0: "k"}}
 _AXES |= {"bits": {0: "batch", 1: "k"}, "symbols": _AXES["llr"], "logits": {0: "batch", 1: "k"}}
 
 
-def write_graphs(model: Decoder, export: OnnxExport, folder: Path) -> Decoder:
+def write_graphs(model: Model, export: OnnxExport, folder: Path) -> Decoder:
     """Write the graphs of the model's export, and return a decoder that runs them."""
     for module in ("onnx", "onnxruntime"):
         require(module, "onnx")
@@ -32,6 +33,16 @@ def write_graphs(model: Decoder, export: OnnxExport, folder: Path) -> Decoder:
         if (error := (code.encode(bits) - torch.from_numpy(symbols)).abs().max()) > 1e-3:
             raise ValueError(f"the exported encoder's symbols are off by {error:.2g}, so nothing was written")
     return _OnnxDecoder(export.inputs, folder / DECODER)
+
+
+def write_graph(model: Model, export: GraphExport, folder: Path) -> None:
+    """Write the graph of a model that is no decoder, and check it in a batch of another size."""
+    axes = {name: {0: "batch"} | (export.open_axes or {}).get(name, {}) for name in (*export.inputs, "output")}
+    _trace(_Graph(model, export.function), export.inputs, {}, "output", folder / MODEL, axes)
+    doubled = {name: torch.cat([values, values]) for name, values in export.inputs.items()}
+    (found,) = open_graph(folder / MODEL).run(None, {name: values.numpy() for name, values in doubled.items()})
+    if not torch.allclose(torch.from_numpy(found), export.function(*doubled.values()), rtol=1e-3, atol=1e-3):
+        raise ValueError("the exported graph does not give what the model does, so nothing was written")
 
 
 def open_graph(path: Path) -> Any:
@@ -55,7 +66,7 @@ class _OnnxDecoder(Decoder):
 class _Graph(nn.Module):
     """One function of a model, as the module that the exporter needs. It holds the model for its weights."""
 
-    def __init__(self, model: Decoder, function: Callable[..., Tensor]) -> None:
+    def __init__(self, model: Model, function: Callable[..., Tensor]) -> None:
         super().__init__()
         self.model, self.function = model, function
 
@@ -63,10 +74,12 @@ class _Graph(nn.Module):
         return self.function(*inputs)
 
 
-def _trace(graph: _Graph, required: dict[str, Tensor], optional: dict[str, Tensor], output: str, path: Path) -> None:
-    """Write a graph with an open batch size. Its length is open too if an input, such as a mask, can tell it."""
+def _trace(
+    graph: _Graph, required: dict[str, Tensor], optional: dict[str, Tensor], output: str, path: Path, axes: Any = None
+) -> None:
+    """Write a graph with an open batch size. By default its length is open too, if an input can tell it."""
     onnx, inputs = require("onnx", "onnx"), required | optional
-    axes = {name: _AXES[name] if len(inputs) > 1 else {0: "batch"} for name in (*inputs, output)}
+    axes = axes or {name: _AXES[name] if len(inputs) > 1 else {0: "batch"} for name in (*inputs, output)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # The newer exporter silently fixes the length of an LSTM.

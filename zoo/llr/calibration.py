@@ -18,6 +18,12 @@ from zoo.llr.evidence import (
 )
 from zoo.llr.magnitudes import refined, rescale, robust_mean
 
+VERSION = 1
+"""Of all that prepares a network's input in this package. A model folder records the one that it was trained behind.
+
+A change to what these estimators give for ordinary blocks needs a new number, and a migration of the older folders.
+"""
+
 
 class Waterfall(NamedTuple):
     """BPSK on AWGN where a family of codes starts to work, and how its uneven blocks are recognised.

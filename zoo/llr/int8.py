@@ -4,6 +4,12 @@ Each block is scaled, rounded and limited, in these units. A branch's metric is 
 contradicting an LLR, so metrics only fall, and saturation touches only the states that are far from the best one.
 """
 
+import torch
+from torch import Tensor
+
+from zoo.core.inputs import CERTAIN
+from zoo.llr.int16 import LEAST_TYPICAL, float_bits
+
 TYPICAL = 12
 """What a block's k-th largest LLR magnitude is scaled to. Decoding turns on the values that are weaker than that."""
 
@@ -25,6 +31,16 @@ BEST, WORST = 63, -128
 NORMALIZE_EVERY = 4
 
 WEIGHT_BITS = 8
+
+
+def typical_magnitude(mother: Tensor, k: int) -> Tensor:
+    """Map ``[blocks, n]`` float32 LLRs of ``k`` message bits to the ``[blocks, 1]`` that are scaled to ``TYPICAL``."""
+    levels = (mother.abs().view(torch.int32) >> DROPPED_BITS).sort(1).values
+    zeros = (levels == 0).sum(1, keepdim=True)
+    finite = (levels < float_bits(CERTAIN) >> DROPPED_BITS).sum(1, keepdim=True) - zeros
+    rank = zeros + (mother.shape[1] - zeros - k).clamp(finite // LEAST_SHARE, finite // MOST_SHARE)
+    typical = (levels.gather(1, rank * (finite > 0)) << DROPPED_BITS).view(torch.float32)
+    return torch.where((finite > 0) & (typical > LEAST_TYPICAL), typical, 1)
 
 
 def weight(factor: float) -> int:

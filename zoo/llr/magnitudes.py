@@ -50,13 +50,8 @@ def clipped(llr: Tensor, level: float) -> Tensor:
     return torch.where(certain, llr, llr.clamp(-limit, limit))
 
 
-def typical_power(llr: Tensor) -> Tensor:
-    """Return the ``[blocks, 1]`` float64 mean square, without the influence of outliers."""
-    return robust_mean(llr.double(), 2)
-
-
 def typical_rms(llr: Tensor) -> Tensor:
-    """Return the root of ``typical_power`` without float64, in which alone the power of any block fits."""
+    """Return the ``[blocks, 1]`` root mean square, without the influence of outliers and without overflow."""
     unit = robust_mean(llr, 1).detach()
     return unit * robust_mean((finite_magnitudes(llr) / unit).clamp(max=1e9), 2).sqrt()
 

@@ -1,28 +1,36 @@
-"""The networks."""
+"""The networks. Each is imported when it is first asked for."""
 
-from zoo.models.adaptive.decoder import Adaptive
+from importlib import import_module
+from typing import Any
+
 from zoo.models.autoencoder.base import Autoencoder
-from zoo.models.autoencoder.parallel import TurboAe
-from zoo.models.autoencoder.product import ProductAe
-from zoo.models.autoencoder.serial import SerialAe
-from zoo.models.cne.conv import CneConv
-from zoo.models.cne.turbo import CneTurbo
-from zoo.models.neural_min_sum import NeuralMinSum
-from zoo.models.neural_osd.decoder import NeuralOsd
-from zoo.models.tinyturbo import TinyTurbo
-from zoo.models.turbo_polar import PolarNeuron, WeightedScan
 
-__all__ = [
-    "Adaptive",
-    "Autoencoder",
-    "CneConv",
-    "CneTurbo",
-    "NeuralMinSum",
-    "NeuralOsd",
-    "PolarNeuron",
-    "ProductAe",
-    "SerialAe",
-    "TinyTurbo",
-    "TurboAe",
-    "WeightedScan",
-]
+ARCHITECTURES = {
+    "adaptive": "adaptive.decoder:Adaptive",
+    "cne-conv": "cne.conv:CneConv",
+    "cne-turbo": "cne.turbo:CneTurbo",
+    "neural-min-sum": "neural_min_sum:NeuralMinSum",
+    "neural-osd": "neural_osd.decoder:NeuralOsd",
+    "polar-neuron": "turbo_polar:PolarNeuron",
+    "productae": "autoencoder.product:ProductAe",
+    "tinyturbo": "tinyturbo:TinyTurbo",
+    "turboae": "autoencoder.parallel:TurboAe",
+    "turboae-serial": "autoencoder.serial:SerialAe",
+    "weighted-scan": "turbo_polar:WeightedScan",
+}
+"""The name of each in a model folder, and its module in this package and its class."""
+
+_MODULES = {name: module for module, _, name in (place.partition(":") for place in ARCHITECTURES.values())}
+
+__all__ = ["Autoencoder"]
+__all__ += sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from zoo.algorithms.belief_propagation import BeliefPropagation, GraphPrecision, GraphStop, TwoMinimaRule
+from zoo.algorithms.exporting import TableExport, scaled_to_fit, with_weights
 from zoo.codes import Code, NrLdpc
 from zoo.codes.nr_ldpc import NrLdpcMother
 from zoo.decoders.belief_propagation import BeliefPropagationDecoder
-from zoo.decoders.exporting import TableExport, scaled_to_fit
 from zoo.decoders.min_sum import as_graph_precision
 
 STAGES = 10
@@ -56,7 +56,8 @@ class NeuralMinSum(BeliefPropagationDecoder):
     def describe_export(self) -> TableExport:
         rows = torch.cat([weight.detach().reshape(-1, len(_UNTRAINED)) for weight in self.parameters()])
         checks: dict[Code, float] = {NrLdpc(256, 512): 1.5, NrLdpc(1000, 1334): 2.5}
-        return TableExport(checks, {"rule": "two-minima", "iterations": self.iterations}, scaled_to_fit(rows))
+        fields = {"rule": "two-minima", "iterations": self.iterations}
+        return TableExport(checks, fields, scaled_to_fit(rows), with_weights(self))
 
 
 class _GraphWeights(nn.Module):

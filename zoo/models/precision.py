@@ -78,7 +78,7 @@ def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
 @cache
 def cpu_has_bfloat16() -> bool:
     """Say whether this CPU has bfloat16 instructions and torch can run an LSTM with them."""
-    if not torch.cpu._is_avx512_bf16_supported():
+    if not torch.cpu._is_avx512_bf16_supported():  # noqa: SLF001
         return False
     try:
         with torch.random.fork_rng(devices=[]), torch.autocast("cpu", torch.bfloat16):

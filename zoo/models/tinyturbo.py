@@ -4,12 +4,12 @@ import torch
 from torch import nn
 
 from zoo.algorithms.descriptions import BcjrPass, Precision, StopName, TurboLoop
+from zoo.algorithms.exporting import TableExport, scaled_to_fit, with_weights
 from zoo.algorithms.rules import Weighted
 from zoo.codes import Code, LteTurbo
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.inputs import as_float, as_int
 from zoo.decoders.described import DescribedDecoder, as_precision, as_stopping, check_states
-from zoo.decoders.exporting import TableExport, scaled_to_fit
 
 
 class TinyTurbo(DescribedDecoder):
@@ -68,4 +68,5 @@ class TinyTurbo(DescribedDecoder):
     def describe_export(self) -> TableExport:
         values = scaled_to_fit(self.weights.detach())
         checks: dict[Code, float] = {LteTurbo(40): 1.0, LteTurbo(200, "1/2"): 1.5}
-        return TableExport({LteTurbo(self.positions): 1.0} if self.positions else checks, {"rule": "weights"}, values)
+        checks = {LteTurbo(self.positions): 1.0} if self.positions else checks
+        return TableExport(checks, {"rule": "weights"}, values, with_weights(self))

@@ -1,6 +1,7 @@
 """Turbo polar decoders with learned scaling."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, cast
 
 import torch
@@ -8,14 +9,14 @@ from torch import Tensor, nn
 
 from zoo.algorithms.conditioning import conditioned
 from zoo.algorithms.descriptions import Algorithm, ScanPass, StopName, TurboLoop
+from zoo.algorithms.exporting import TableExport
 from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.polar_trees import EARLIER_ROLE, SCAN_ROLES, scan_program
-from zoo.algorithms.rules import Neuron, Weighted
+from zoo.algorithms.rules import ExtrinsicRule, HalfIteration, Neuron, Weighted
 from zoo.codes import Code, TurboPolar
 from zoo.core.devices import uploaded
 from zoo.core.inputs import as_flag, as_int
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
-from zoo.decoders.exporting import TableExport
 from zoo.decoders.scan import as_inner_iterations
 
 _TABLE_WHOLE_BITS = 6  # With the sign, so that the exported table's inputs saturate at ±32.
@@ -93,7 +94,9 @@ class PolarNeuron(TurboPolarDecoder):
             return self.scaled(torch.arange(-half, half) * 2.0**-fraction_bits), fraction_bits
 
         fields = {"rule": "lookup", "iterations": self.iterations, "inner_iterations": self.inner_iterations}
-        return TableExport({TurboPolar(64): 1.5, TurboPolar(128, "1/2"): 2.0}, fields, values)
+        return TableExport(
+            {TurboPolar(64): 1.5, TurboPolar(128, "1/2"): 2.0}, fields, values, partial(_LookupScan, self)
+        )
 
     def _neuron(self) -> Neuron:
         """Fold the maps into the weights, which leaves two products for each value."""
@@ -101,6 +104,28 @@ class PolarNeuron(TurboPolarDecoder):
         gain, reach = 2 * self.input_weight / (x_max - x_min), (y_max - y_min) / 2
         shift = self.input_bias - gain * x_min - self.input_weight
         return Neuron(torch.stack([gain, shift, reach * self.output_weight, reach * (self.output_bias + 1) + y_min]))
+
+
+class _Lookup(ExtrinsicRule):
+    homogeneous = False
+
+    def __init__(self, table: Tensor, fraction_bits: int) -> None:
+        self._table, self._unit = table, 2.0**-fraction_bits
+
+    def __call__(self, half: HalfIteration) -> Tensor:
+        middle = len(self._table) // 2
+        return self._table[(half.extrinsic / self._unit).round().clamp(-middle, middle - 1).long() + middle]
+
+
+class _LookupScan(TurboPolarDecoder):
+    """What the neuron's exported table gives."""
+
+    def __init__(self, neuron: PolarNeuron, table: Tensor, fraction_bits: int) -> None:
+        super().__init__(neuron.iterations, neuron.inner_iterations, None, None)
+        self._rule = _Lookup(table, fraction_bits)
+
+    def describe(self, code: Code) -> TurboLoop:
+        return TurboLoop(ScanPass(self.inner_iterations), self.iterations, self._rule)
 
 
 class WeightedScan(TurboPolarDecoder):
@@ -142,11 +167,11 @@ class WeightedScan(TurboPolarDecoder):
     def describe(self, code: Code) -> TurboLoop:
         self.check_code(code)
         assert isinstance(code, TurboPolar)
-        own, program = self._weights(code.k), scan_program(code.constituent, self.inner_iterations, self.memory)
+        own, program = self.weights_for(code.k), scan_program(code.constituent, self.inner_iterations, self.memory)
         scan = ScanPass(self.inner_iterations, self.memory, own.inside(program))
         return TurboLoop(scan, self.iterations, Weighted(own.exchange), self.stop, self.threshold)
 
-    def _weights(self, k: int) -> "_Weights":
+    def weights_for(self, k: int) -> "_Weights":
         return cast(_Weights, self.sizes[str(k)])
 
 

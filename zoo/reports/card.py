@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from zoo.core.files import reporting_damage, write_atomically
-from zoo.decoders.base import Decoder
+from zoo.core.model import Model
 from zoo.reports.charts import Chart, result_charts
 from zoo.reports.markdown import code_block, code_span, escape
 from zoo.reports.report import RESULTS, Report, Section
@@ -24,19 +24,19 @@ def is_generated(folder: Path) -> bool:
     return not (folder / CARD).exists() or _MARK.encode() in (folder / CARD).read_bytes()
 
 
-def save_with_card(decoder: Decoder, folder: Path) -> None:
+def save_with_card(model: Model, folder: Path) -> None:
     """Write the weights, the config and the card. A README.md that the user wrote is kept."""
-    write_model(decoder, folder)
+    write_model(model, folder)
     if is_generated(folder):
-        write_card(decoder, folder)
+        write_card(model, folder)
 
 
-def write_card(decoder: Decoder, folder: Path) -> None:
+def write_card(model: Model, folder: Path) -> None:
     """Write the card and its plots."""
     report = Report.load(folder)
     with reporting_damage(folder / RESULTS):
-        card = render_card(decoder, model_name(folder), report, local_source(folder))
-        for section in report.sections_of(weights_sha256(decoder)):
+        card = render_card(model, model_name(folder), report, local_source(folder))
+        for section in report.sections_of(weights_sha256(model)):
             if section.view != "hidden" and (charts := _charts(section)):
                 from zoo.reports.plots import plot_charts  # Matplotlib is slow to import.
 
@@ -44,42 +44,42 @@ def write_card(decoder: Decoder, folder: Path) -> None:
     write_atomically(folder / CARD, card.encode(errors="backslashreplace"))
 
 
-def render_card(decoder: Decoder, name: str, report: Report, source: str | None = None) -> str:
+def render_card(model: Model, name: str, report: Report, source: str | None = None) -> str:
     """Return the card's Markdown, with the answer first. Its example loads ``source``, by default ``./name``."""
     from huggingface_hub import ModelCardData  # The hub client is slow to import.
 
-    sections = report.sections_of(weights_sha256(decoder))
+    sections = report.sections_of(weights_sha256(model))
     about = report.about if sections or not report.sections else {}
     tags = ["fec-zoo", "channel-coding", "pytorch", *report.tags]
     metadata = ModelCardData(library_name="fec-zoo", license=report.license, tags=tags)
     with reporting_damage("the model's history", ValueError):
-        training = _training(decoder.history, about.get("recipe"))
-        usage = about.get("usage") or example(decoder, source or f"./{name}")
+        training = _training(model.history, about.get("recipe"))
+        usage = about.get("usage") or example(model, source or f"./{name}")
     shown = [_section(section) for section in sections if section.view != "hidden"]
     stored = f"`zoo info {name} --results` prints every measurement, with its counts and its command."
     parts = [
         f"---\n{metadata.to_yaml()}\n---\n{_MARK}",
         f"# {escape(name)}",
-        about.get("summary", f"A channel decoder of the `{architecture_name(decoder)}` architecture."),
+        about.get("summary", f"A model of the `{architecture_name(model)}` architecture."),
         about.get("limits", ""),
         *shown[:1],
         f"## Use\n\n{code_block('python', usage.strip().expandtabs().splitlines())}",
         *shown[1:],
         "" if sections else "## Results\n\nNone yet. Add some with `zoo eval --out FILE` and `zoo card --add FILE`.",
-        stored * ("recipe" in about),
+        stored if "recipe" in about else "",
         "## Training",
         about.get("training", ""),
         training,
-        f"## Model\n\n{facts(decoder).escaped().markdown()}",
+        f"## Model\n\n{facts(model).escaped().markdown()}",
         f"## Papers\n\n{code_block('bibtex', about['papers'].splitlines())}" if about.get("papers") else "",
     ]
     return "\n\n".join(part.strip() for part in parts if part) + "\n"
 
 
-def full_results(decoder: Decoder, report: Report) -> str:
+def full_results(model: Model, report: Report) -> str:
     """Return all that a report holds of these weights as Markdown, with every count."""
     parts = []
-    for section in report.sections_of(weights_sha256(decoder)):
+    for section in report.sections_of(weights_sha256(model)):
         parts += [f"## {escape(section.title)}", section.text, _table(section), code_block("sh", section.commands)]
         parts += [_counts(section)] if section.results else []
     return "\n\n".join(part.strip() for part in parts if part)
@@ -91,20 +91,15 @@ def model_name(folder: Path) -> str:
     return folder.parent.name if folder.name == "model" else folder.name
 
 
-def facts(decoder: Decoder) -> Table:
-    """Return a table of a decoder's architecture, settings and size, and the scale of its input and output."""
-    macs = decoder.macs_per_bit()
-    odds = "estimated log-odds, which a decoder that iterates overstates"
-    output = {"calibrated": odds, "input": "logits in the input's unit", "hard": "decisions, as ±1"}
+def facts(model: Model) -> Table:
+    """Return a table of a model's architecture, settings and size, and of whatever its kind adds."""
     rows = {
-        "Architecture": architecture_name(decoder),
-        "Settings": ", ".join(f"{name}={value}" for name, value in json_config(decoder).items() if value is not None),
-        "Options of zoo.load": ", ".join(decoder.options),
-        "Parameters": f"{sum(weight.numel() for weight in decoder.parameters()):,}",
-        "MACs a message bit": "" if macs is None else f"{macs:,}",
-        "Input": "LLRs at any scale" if decoder.scale_free else "calibrated LLRs",
-        "Output": output[decoder.output_scale],
-        "Weights SHA-256": weights_sha256(decoder),
+        "Architecture": architecture_name(model),
+        "Settings": ", ".join(f"{name}={value}" for name, value in json_config(model).items() if value is not None),
+        "Options of zoo.load": ", ".join(model.options),
+        "Parameters": f"{model.count_weights():,}",
+        **model.facts(),
+        "Weights SHA-256": weights_sha256(model),
     }
     return Table(["Property", "Value"], [[name, value] for name, value in rows.items() if value])
 
@@ -125,7 +120,7 @@ def _training(history: tuple[dict[str, Any], ...], recipe: str | None) -> str:
         [
             str(stage),
             escape(run["module"]) + (f", teacher {code_span(run['teacher'])}" if run.get("teacher") else ""),
-            *[_data(run["data"])] * (recipe is None),
+            *([_data(run["data"])] if recipe is None else []),
             f"{escape(run['optimizer'])}, {run['lr']:g}",
             f"{run['steps']:,} × {escape(run['data']['batch_size'])}",
             f"{run['core_hours']:.2f}",
@@ -135,7 +130,7 @@ def _training(history: tuple[dict[str, Any], ...], recipe: str | None) -> str:
     columns = [
         "Stage",
         "Module",
-        *["Data (Eb/N0)"] * (recipe is None),
+        *(["Data (Eb/N0)"] if recipe is None else []),
         "Optimiser, rate",
         "Steps × blocks",
         "Core-hours",

@@ -89,7 +89,7 @@ def _add_references(ber: Chart, bler: Chart, curves: list[Result], uncoded: bool
         levels = np.linspace(first, last, _REFERENCE_POINTS).tolist()
         ber.references[f"Uncoded BPSK{where}"] = [[x, bounds.uncoded_error_rate(1, x)] for x in levels]
         for k in (lengths := sorted({k for k, _ in sizes})):
-            label = f"Uncoded BPSK{where}" + f", K = {k}" * (len(lengths) > 1)
+            label = f"Uncoded BPSK{where}, K = {k}" if len(lengths) > 1 else f"Uncoded BPSK{where}"
             bler.references[label] = [[x, bounds.uncoded_error_rate(k, x)] for x in levels]
     for k, n in sizes if normal_approximation else ():
         # It starts level with the highest measurement, or it might lie wholly below the picture.

@@ -22,7 +22,7 @@ def escape(text: object) -> str:
 def code_span(text: object) -> str:
     """Return text as code within a line."""
     line = printable(text)
-    ticks, space = _more_backticks(line, 1), " " * ("`" in line)
+    ticks, space = _more_backticks(line, 1), " " if "`" in line else ""
     return f"{ticks}{space}{line}{space}{ticks}"
 
 

@@ -18,7 +18,6 @@ from PIL import Image
 from zoo.core.files import write_output
 from zoo.core.text import printable
 from zoo.reports.charts import Chart
-from zoo.reports.placing import legend_below, legend_in_free_corner, name_points
 from zoo.reports.styles import curve_styles, reference_style
 
 _PANEL_INCHES, _LONE_PANEL_INCHES, _SCATTER_INCHES = (4.0, 3.3), (5.0, 3.8), (6.0, 4.2)
@@ -29,6 +28,8 @@ _ARROW_FROM_BAR = Outline(
     [(-0.35, 0), (0.35, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6), (0, -1), (0, 0)]
 )
 _UPPER_BOUND: dict[str, Any] = {"marker": _ARROW_FROM_BAR, "markersize": 16, "fillstyle": "none", "linestyle": ""}
+_LEGEND: dict[str, Any] = {"fontsize": "small", "handlelength": 3, "columnspacing": 1.5}
+_POINT_NAMES = {"textsize": 7, "linecolor": "#555555", "linewidth": 0.4, "avoid_label_lines_overlap": True}
 _NO_ERRORS = "No errors: upper bound"
 
 
@@ -69,14 +70,12 @@ def fill_figure(figure: Figure, rows: Sequence[Sequence[Chart]]) -> None:
         for place, chart in enumerate(row):
             axes = figure.add_subplot(len(rows), columns, line * columns + place + 1)
             _draw(axes, chart, styles, references)
-    legend_below(figure, _legend_entries(figure.axes))
+    _legend_below(figure, _legend_entries(figure.axes))
     if has_scatter:
         figure.draw_without_rendering()
     for axes, chart in zip(figure.axes, charts, strict=True):
-        if points := [
-            (_plain(label), *row[:2]) for label in chart.series if chart.scatter for row in chart.series[label]
-        ]:
-            name_points(axes, points)  # type: ignore[arg-type]
+        if chart.scatter:
+            _name_points(axes, chart)
 
 
 def fill_axes(panels: Sequence[Axes], charts: Sequence[Chart]) -> None:
@@ -87,7 +86,8 @@ def fill_axes(panels: Sequence[Axes], charts: Sequence[Chart]) -> None:
     references += [label for chart in charts for label in chart.references]
     for axes, chart in zip(panels, charts, strict=True):
         _draw(axes, chart, styles, list(dict.fromkeys(references)))
-        legend_in_free_corner(axes, _legend_entries([axes]))
+        entries = _legend_entries([axes])
+        axes.legend(list(entries.values()), list(entries), loc="best", **_LEGEND)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -110,7 +110,28 @@ def _decoders(charts: Sequence[Chart]) -> dict[str, str]:
 def _plain(text: str, width: int = 60) -> str:
     """Matplotlib takes text between dollar signs for a formula, and hides a label that starts with an underscore."""
     lines = textwrap.fill(printable(text), width, break_on_hyphens=False)
-    return " " * text.startswith("_") + lines.replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + lines.replace("$", r"\$")
+
+
+def _legend_below(figure: Figure, entries: Mapping[str, Artist]) -> None:
+    """Lengthen a figure by a legend, in as few rows as its width allows."""
+    for rows in range(1, len(entries) + 1):
+        options: dict[str, Any] = {"loc": "outside lower center", "ncols": -(-len(entries) // rows), "frameon": False}
+        legend = figure.legend(list(entries.values()), list(entries), **options, **_LEGEND)
+        box = legend.get_window_extent()
+        if box.width < figure.bbox.width or rows == len(entries):
+            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+            return
+        legend.remove()
+
+
+def _name_points(axes: Axes, chart: Chart) -> None:
+    """Write each point's name at a free place near it. The layout must be final."""
+    import textalloc  # It imports pyplot, which most callers never need.
+
+    if points := [(_plain(label), *row[:2]) for label, rows in chart.series.items() for row in rows]:
+        names, x, y = map(list, zip(*points, strict=True))
+        textalloc.allocate(axes, x, y, names, x_scatter=x, y_scatter=y, **_POINT_NAMES)
 
 
 def _legend_entries(panels: Sequence[Axes]) -> dict[str, Artist]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from huggingface_hub import CommitOperationAdd, CommitOperationDelete, HfApi, errors
 from huggingface_hub.utils import validate_repo_id
 
-from zoo.decoders.base import Decoder
+from zoo.core.model import Model
 from zoo.reports.card import CARD, model_name, render_card
 from zoo.reports.report import RESULTS, Report
 from zoo.reports.usage import load_call
@@ -34,16 +34,16 @@ def prepare(source: str | Path, target: str, name: str | None = None) -> Upload:
     folder = local_folder(source)
     if folder is None:
         raise ValueError(f"{source} is a hub repository; publish a shipped name or a folder, such as ./{source}")
-    decoder, name = load(folder), name or model_name(folder)
+    model, name = load(folder), name or model_name(folder)
     repository = target if "/" in target else f"{target}/{name}"
     try:
         validate_repo_id(repository)
     except errors.HFValidationError:
         raise ValueError(f"{repository!r} is not a hub repository name, which is NAMESPACE/NAME") from None
-    card = (folder / CARD).read_bytes() if (folder / CARD).exists() else render_card(decoder, name, Report()).encode()
+    card = (folder / CARD).read_bytes() if (folder / CARD).exists() else render_card(model, name, Report()).encode()
     files = {CONFIG: (folder / CONFIG).read_bytes(), WEIGHTS: current_weights(folder).read_bytes()}
     report = Report.load(folder)
-    current = report.sections_of(weights_sha256(decoder))
+    current = report.sections_of(weights_sha256(model))
     if len(current) == len(report.sections) and (folder / RESULTS).exists():
         files[RESULTS] = (folder / RESULTS).read_bytes()
     elif current:  # The others are of weights from before a retraining.
@@ -80,14 +80,14 @@ def publish(
 
 
 def push(
-    decoder: Decoder, repository: str, private: bool, tag: str | None, token: str | bool | None, message: str | None
+    model: Model, repository: str, private: bool, tag: str | None, token: str | bool | None, message: str | None
 ) -> str:
-    """Publish a decoder that is in memory, and return the commit's hash. A bare name goes to the user's namespace."""
+    """Publish a model that is in memory, and return the commit's hash. A bare name goes to the user's namespace."""
     namespace, _, name = repository.rpartition("/")
     with hub_errors(repository):
         namespace = namespace or HfApi(token=token).whoami()["name"]
     with TemporaryDirectory() as folder:
-        write_model(decoder, Path(folder))
+        write_model(model, Path(folder))
         upload = prepare(Path(folder), f"{namespace}/{name}", name)
     return next(publish([upload], private, tag, token, message))
 
@@ -109,7 +109,7 @@ def _inspect(hub: HfApi, repository: str, private: bool, tag: str | None) -> lis
         if CARD in names:
             with TemporaryDirectory() as cache:
                 card = Path(hub.hf_hub_download(repository, CARD, revision=info.sha, cache_dir=cache)).read_bytes()
-    return [RESULTS] * (RESULTS in names) + _plots(card, names)
+    return ([RESULTS] if RESULTS in names else []) + _plots(card, names)
 
 
 def _plots(card: bytes, names: Iterable[str]) -> list[str]:

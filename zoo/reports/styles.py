@@ -16,10 +16,10 @@ _LOOKS = (
     ("P", "#cc79a7", "tinyturbo-lte-6 turbo-polar-nn-paper turboae-gru"),
     ("X", "#e69f00", "turbonet-lte-40 productae"),
     ("<", "#56b4e9", "tinyturbo-lte-paper scl"),
-    (">", "#882255", "neural-osd-lte"),
+    (">", "#882255", "neural-osd-lte turboae-serial-2"),
     ("p", "#332288", "viterbi scan"),
     ("*", "#999933", "osd"),
-    ("h", "#8c510a", ""),
+    ("h", "#8c510a", "turbo-osd turboae-cnn-100"),
 )
 _OWN_LOOK = {name: number for number, (*_, names) in enumerate(_LOOKS) for name in names.split()}
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))

@@ -1,8 +1,10 @@
 """Results as tables of text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+from tabulate import DataRow, Line, TableFormat, tabulate
 
 from zoo.channels import Awgn
 from zoo.core.text import printable
@@ -18,6 +20,20 @@ _LATEX = str.maketrans(
 )
 _SCIENTIFIC = re.compile(r"(?<![\w.])(\d\.\d+)e(-?\d+)\b")
 
+# Tabulate's own styles pad each cell, which triples a card's size, and escape the formulas.
+_PIPES, _AMPERSANDS = DataRow("| ", " | ", " |"), DataRow("", " & ", r" \\")
+_MARKDOWN = TableFormat(None, lambda widths, _: "|" + " --- |" * len(widths), None, None, _PIPES, _PIPES, 0, None)
+_BOOKTABS = TableFormat(
+    lineabove=lambda widths, _: f"\\begin{{tabular}}{{{'l' * len(widths)}}}\n\\toprule",
+    linebelowheader=Line(r"\midrule", "", "", ""),
+    linebetweenrows=None,
+    linebelow=Line("\\bottomrule\n\\end{tabular}", "", "", ""),
+    headerrow=_AMPERSANDS,
+    datarow=_AMPERSANDS,
+    padding=0,
+    with_header_hide=None,
+)
+
 
 class Table(NamedTuple):
     columns: list[str]
@@ -25,18 +41,11 @@ class Table(NamedTuple):
 
     def markdown(self) -> str:
         """Return the table in Markdown. Its cells may hold markup."""
-        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
-        return "\n".join(f"| {' | '.join(printable(cell).replace('|', '&#124;') for cell in line)} |" for line in lines)
+        return self._laid_out(_MARKDOWN, lambda cell: cell.replace("|", "&#124;"))
 
     def latex(self) -> str:
         """Return a ``tabular`` for the package booktabs."""
-
-        def cell(text: str) -> str:
-            return _SCIENTIFIC.sub(r"$\1 \\cdot 10^{\2}$", printable(text).translate(_LATEX))
-
-        head, *body = (" & ".join(map(cell, line)) + r" \\" for line in (self.columns, *self.rows))
-        begin = rf"\begin{{tabular}}{{{'l' * len(self.columns)}}}"
-        return "\n".join([begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
+        return self._laid_out(_BOOKTABS, lambda cell: _SCIENTIFIC.sub(r"$\1 \\cdot 10^{\2}$", cell.translate(_LATEX)))
 
     def escaped(self) -> "Table":
         """Return the table with cells that Markdown shows as they are."""
@@ -45,10 +54,12 @@ class Table(NamedTuple):
 
     def text(self) -> str:
         """Return the table in aligned columns, with no cell cut short."""
-        lines = [[*map(printable, line)] for line in (self.columns, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return self._laid_out("simple", str)
+
+    def _laid_out(self, style: TableFormat | str, written: Callable[[str], str]) -> str:
+        columns, *rows = ([written(printable(cell)) for cell in line] for line in (self.columns, *self.rows))
+        is_aligned = style == "simple"
+        return tabulate(rows, columns, style, disable_numparse=True, stralign="left" if is_aligned else None)
 
 
 def scientific(value: float, digits: int = 3) -> str:
@@ -73,7 +84,7 @@ def counts_table(results: Sequence[Result]) -> Table:
     """Give every count, rate and interval. Several results get a column that tells them apart."""
     columns = ["Code", "Eb/N0 (dB)", "Decoder", "Blocks", "Block errors", "Bit errors", "BER [95%]", "BLER [95%]"]
     stops_early, ml_bound = any(each.stops_early for each in results), any(each.ml_bound for each in results)
-    columns += ["Mean iterations"] * stops_early + ["ML errors"] * ml_bound
+    further = [name for name, is_shown in (("Mean iterations", stops_early), ("ML errors", ml_bound)) if is_shown]
     rows = []
     for result in results:
         for ebn0_db in sorted(result.points):
@@ -81,11 +92,13 @@ def counts_table(results: Sequence[Result]) -> Table:
                 level = f"{ebn0_db + result.decoders[label].offset_db:g}"
                 totals = (f"{total:,}" for total in (counts.blocks, counts.block_errors, counts.bit_errors))
                 ber, bler = _rate(counts.ber, counts.ber_interval), _rate(counts.bler, counts.bler_interval)
-                more = [f"{counts.mean_iterations:.2f}"] * stops_early
-                more += ["–" if counts.ml_errors is None else f"{counts.ml_errors:,}"] * ml_bound
-                rows.append([setting(result), level, label, *totals, ber, bler, *more])
+                more = {
+                    "Mean iterations": f"{counts.mean_iterations:.2f}",
+                    "ML errors": "–" if counts.ml_errors is None else f"{counts.ml_errors:,}",
+                }
+                rows.append([setting(result), level, label, *totals, ber, bler, *(more[name] for name in further)])
     skip = 1 if len(results) == 1 else 0
-    return Table(columns[skip:], [row[skip:] for row in rows])
+    return Table([*columns[skip:], *further], [row[skip:] for row in rows])
 
 
 def ratio_table(results: Sequence[Result]) -> Table:
@@ -108,7 +121,7 @@ def threshold_table(results: Result | Sequence[Result], metric: str, target: flo
             rows.append([name, "not between two points with errors", "–"])
         else:
             level = f"{found.ebn0_db:.2f} [{found.low:.2f}, {found.high:.2f}]"
-            rows.append([name, level, f"{found.errors:,}" + ", too few" * found.few_errors])
+            rows.append([name, level, f"{found.errors:,}{', too few' if found.few_errors else ''}"])
     return Table(["Decoder", f"Eb/N0 (dB) for {metric.upper()} {scientific(target, 2)} [95%]", "Block errors"], rows)
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from zoo.codes import Code, LteTurbo, NrLdpc, Turbo, TurboPolar, Wifi
+from zoo.codes import Code, LearnedCode, LteTurbo, NrLdpc, Turbo, TurboPolar, Wifi
+from zoo.core.model import Model
 from zoo.core.text import printable
 from zoo.decoders.base import Decoder
-from zoo.models.autoencoder.base import Autoencoder
 
 
 def load_call(source: str) -> str:
@@ -21,13 +21,16 @@ def local_source(folder: Path) -> str:
     return f"./{folder.relative_to(here).as_posix() if here in folder.parents else folder.name}"
 
 
-def example(decoder: Decoder, source: str) -> str:
+def example(model: Model, source: str) -> str:
     """Return a program that decodes a few blocks of a code that the model takes, if one is known."""
-    module = type(decoder).__module__
+    module = type(model).__module__
     own = module != "__main__" and module.partition(".")[0] != "zoo"
-    lines = [*[f"import {module}  # It registers the architecture."] * own, "import zoo", ""]
+    lines = [f"import {module}  # It registers the architecture."] if own else []
+    lines += ["import zoo", ""]
+    if not isinstance(decoder := model, Decoder):
+        return "\n".join([*lines, f"model = {load_call(source)}"])
     lines.append(f"decoder = {load_call(source)}")
-    if isinstance(decoder, Autoencoder):
+    if isinstance(getattr(decoder, "code", None), LearnedCode):
         lines.append("code = decoder.code")
     elif (code := next(_codes(decoder), None)) is not None:
         lines.append(f"code = zoo.codes.Code.of({_quoted(code.to_spec())})")

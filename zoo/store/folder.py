@@ -15,27 +15,29 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from zoo.core.files import read_json, reporting_damage, write_atomically, write_json
+from zoo.core.model import Model
 from zoo.core.value import build
-from zoo.decoders.base import Decoder
+from zoo.llr import calibration
+from zoo.store.migrations import check_calibration, migrated_folder
 from zoo.store.registry import architecture_class, architecture_name
 
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 _STAGED = ".staged.safetensors"
-_FORMAT, _VERSION = "fec-zoo model", 1
+_FORMAT, _VERSION = "fec-zoo model", 2
 # A constructor may allocate this many times the values of its weights file, and so many more for its own tables.
 _TIMES_STORED, _SPARE_VALUES = 4, 1 << 26
 
 
-def weights_bytes(decoder: Decoder) -> bytes:
-    """Return the content of the decoder's model.safetensors."""
+def weights_bytes(model: Model) -> bytes:
+    """Return the content of the model's model.safetensors."""
     # Copies, because the format refuses tied weights and views.
-    state = {name: value.detach().cpu().contiguous().clone() for name, value in decoder.state_dict().items()}
+    state = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
     return safetensors.torch.save(state)
 
 
-def weights_sha256(decoder: Decoder) -> str | None:
-    """Return the SHA-256 of the decoder's model.safetensors, or None if it has no weights."""
-    return hashlib.sha256(weights_bytes(decoder)).hexdigest() if decoder.state_dict() else None
+def weights_sha256(model: Model) -> str | None:
+    """Return the SHA-256 of the model's model.safetensors, or None if it has no weights."""
+    return hashlib.sha256(weights_bytes(model)).hexdigest() if model.state_dict() else None
 
 
 def check_finite(model: nn.Module, what: object) -> None:
@@ -45,28 +47,29 @@ def check_finite(model: nn.Module, what: object) -> None:
         raise ValueError(f"{what} has weights that are NaN or infinite, first in {wrong[0]}; its training has diverged")
 
 
-def json_config(decoder: Decoder) -> dict[str, Any]:
+def json_config(model: Model) -> dict[str, Any]:
     """Return the constructor arguments as JSON holds them, or say which one it cannot hold."""
     config = {}
-    for name, value in decoder.config.items():
+    for name, value in model.config.items():
         try:
             config[name] = json.loads(json.dumps(value, allow_nan=False, default=_scalar))
         except (TypeError, ValueError, AttributeError):
             raise ValueError(
-                f"{type(decoder).__name__}'s argument {name}={value!r} is not a JSON value, so it cannot be saved"
+                f"{type(model).__name__}'s argument {name}={value!r} is not a JSON value, so it cannot be saved"
             ) from None
     return config
 
 
-def write_model(decoder: Decoder, folder: Path) -> None:
+def write_model(model: Model, folder: Path) -> None:
     """Write the two files. Wherever this is interrupted, the folder holds the old model or the new one."""
-    check_finite(decoder, type(decoder).__name__)
-    weights = weights_bytes(decoder)
+    check_finite(model, type(model).__name__)
+    weights = weights_bytes(model)
     description = {
-        "architecture": architecture_name(decoder),
-        "config": json_config(decoder),
+        "architecture": architecture_name(model),
+        "config": json_config(model),
+        "calibration": calibration.VERSION,
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
-        "history": decoder.history,
+        "history": model.history,
     }
     if current_weights(folder).name == _STAGED:
         (folder / _STAGED).replace(folder / WEIGHTS)
@@ -84,9 +87,10 @@ def current_weights(folder: Path) -> Path:
     return folder / WEIGHTS
 
 
-def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -> Decoder:
+def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -> Model:
     """Build the model that the files describe. Every weight must be there, and fit."""
-    description = read_json(config_file, _FORMAT, _VERSION)
+    description = migrated_folder(read_json(config_file, _FORMAT, _VERSION))
+    check_calibration(description.get("calibration"), config_file)
     name, config = description.get("architecture"), description.get("config")
     if not isinstance(name, str) or not isinstance(config, dict):
         raise ValueError(f"{config_file} needs an 'architecture' name and a 'config' object")
@@ -96,7 +100,7 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
             takes = ", ".join(cls.options) or "no options"
             raise ValueError(f"a trained {name} model cannot take {option}={value!r}; it takes {takes}")
     with reporting_damage(config_file):
-        cls._check_options(config, options)
+        cls.check_options(config, options)
     history = description.get("history", [])
     if not isinstance(history, list) or not all(isinstance(record, dict) for record in history):
         raise ValueError(f"the history in {config_file} must be a list of records, one for each training run")
@@ -108,14 +112,14 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
     except safetensors.SafetensorError as error:
         raise ValueError(f"{weights_file} is truncated or is not a safetensors file ({error})") from None
     with _building(sum(value.numel() for value in state.values()), weights_file), reporting_damage(config_file):
-        decoder: Decoder = build(cls, config | options, str(config_file))
-    _check_fit(state, decoder.state_dict(), weights_file)
+        model: Model = build(cls, config | options, str(config_file))
+    _check_fit(state, model.state_dict(), weights_file)
     if description.get("weights_sha256") != hashlib.sha256(weights).hexdigest():
         raise ValueError(f"{weights_file} is damaged or from another model: its SHA-256 is not the one in {CONFIG}")
-    decoder.load_state_dict(state, strict=True)
-    check_finite(decoder, weights_file)
-    decoder.history = tuple(history)
-    return decoder
+    model.load_state_dict(state, strict=True)
+    check_finite(model, weights_file)
+    model.history = tuple(history)
+    return model
 
 
 @contextmanager

@@ -1,15 +1,17 @@
-"""From a name to a decoder."""
+"""From a name to a model."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+from zoo.codes import LearnedCode
 from zoo.core.inputs import as_flag
+from zoo.core.model import Model
 from zoo.core.specs import parse_spec
 from zoo.core.value import build
 from zoo.decoders.base import Decoder
 from zoo.store.folder import CONFIG, WEIGHTS, current_weights, read_model
-from zoo.store.registry import CLASSICAL
+from zoo.store.registry import CLASSICAL, architecture_class
 from zoo.store.shipped import list_models, shipped_folder
 
 
@@ -22,8 +24,8 @@ def load(
     cache_dir: str | Path | None = None,
     local_files_only: bool = False,
     **options: Any,
-) -> Decoder:
-    """Return a decoder in eval mode.
+) -> Any:
+    """Return a decoder, or any other ``Model``, in eval mode.
 
     Args:
         source: A built-in name; a folder, as a ``Path`` or as text that starts with ``.``, ``/`` or ``~``;
@@ -57,17 +59,17 @@ def load(
     if isinstance(source, str) and source in CLASSICAL:
         if trainable:
             raise ValueError(f"{source} has no weights, so it cannot be trainable")
-        decoder: Decoder = build(CLASSICAL[source], options, source)
+        model: Model = build(architecture_class(source), options, source)
     elif (folder := local_folder(source)) is not None:
-        decoder = read_model(*_files(folder), options)
+        model = read_model(*_files(folder), options)
     else:
         from zoo.store.remote import download  # The hub client is slow to import.
 
         cached_only = as_flag(local_files_only, "local_files_only")
-        decoder = read_model(*download(str(source), revision, token, cache_dir, cached_only), options)
-    decoder.chosen_options = frozenset(options)
-    decoder.loaded_from = f"./{source}" if not isinstance(source, str) and not _is_folder(str(source)) else str(source)
-    return decoder.eval() if trainable else decoder.eval().requires_grad_(False)
+        model = read_model(*download(str(source), revision, token, cache_dir, cached_only), options)
+    model.chosen_options = frozenset(options)
+    model.loaded_from = f"./{source}" if not isinstance(source, str) and not _is_folder(str(source)) else str(source)
+    return model.eval() if trainable else model.eval().requires_grad_(False)
 
 
 def parse_decoder_spec(text: str) -> tuple[str, dict[str, Any]]:
@@ -82,7 +84,10 @@ def parse_decoder_spec(text: str) -> tuple[str, dict[str, Any]]:
 
 def as_decoder(given: Decoder | str | Path) -> Decoder:
     """Accept a decoder, or whatever ``load`` does."""
-    return given if isinstance(given, Decoder) else load(given)
+    decoder = given if isinstance(given, Model) else load(given)
+    if not isinstance(decoder, Decoder):
+        raise ValueError(f"{decoder.loaded_from or type(decoder).__name__} is a model, but no zoo.Decoder")
+    return decoder
 
 
 def local_folder(source: str | Path) -> Path | None:
@@ -113,3 +118,6 @@ def _is_folder(source: str | Path) -> bool:
 
 def _is_repository(source: str | Path) -> bool:
     return not _is_folder(source) and "/" in str(source)
+
+
+LearnedCode.load_model = staticmethod(load)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache
+from huggingface_hub import errors, hf_hub_download
 
 from zoo.store.folder import CONFIG, WEIGHTS
 
@@ -19,8 +19,7 @@ def download(
     as_folder, cache = f"for a folder, write ./{repository}", cache_dir and Path(cache_dir).expanduser()
     with hub_errors(repository):
         try:
-            offline = cached_only or _is_out_of_reach(repository, revision, token, cache)
-            options: dict[str, Any] = {"token": token, "cache_dir": cache, "local_files_only": offline}
+            options: dict[str, Any] = {"token": token, "cache_dir": cache, "local_files_only": cached_only}
             config = Path(hf_hub_download(repository, CONFIG, revision=revision, **options))
             # The cache names a snapshot's folder after its commit.
             return config, Path(hf_hub_download(repository, WEIGHTS, revision=config.parent.name, **options))
@@ -55,18 +54,6 @@ def hub_errors(repository: str) -> Iterator[None]:
         if _is_unreachable(error) and type(error) is not ConnectionError:  # The plain kind is ours, and has its line.
             raise ConnectionError(f"cannot reach the hub for {repository}: {error}") from None
         raise
-
-
-def _is_out_of_reach(repository: str, revision: str | None, token: str | bool | None, cache: Any) -> bool:
-    """Ask once. A download would try again for half a minute, with a warning each time, before it used the cache."""
-    cached = try_to_load_from_cache(repository, CONFIG, cache, revision)
-    if isinstance(cached, str) and Path(cached).parent.name == revision:
-        return False  # A cached commit needs no call at all.
-    try:
-        get_hf_file_metadata(hf_hub_url(repository, CONFIG, revision=revision), token=token)
-    except Exception as error:  # The download reports any other fault.
-        return _is_unreachable(error)
-    return False
 
 
 def _is_unreachable(error: Exception) -> bool:

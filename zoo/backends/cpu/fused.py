@@ -13,7 +13,14 @@ from zoo.algorithms.request import Decoded, Request, informed
 from zoo.algorithms.rules import LEAST_CORRELATION_FACTOR, ExtrinsicRule, Factor, Neuron, Weighted
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.compiler.vector import LANES
-from zoo.backends.cpu.kernels.arithmetic import Float32, Int8, Int16, Probabilities, QuickFloat32
+from zoo.backends.cpu.kernels.arithmetic import (
+    Arithmetic,
+    Float32,
+    Int8,
+    Int16,
+    Probabilities,
+    QuickFloat32,
+)
 from zoo.backends.cpu.kernels.rules import SIGN_RULES, RuleName, Stopping
 from zoo.backends.cpu.kernels.turbo import NEEDS_PRECISION, Job, LoopVariant, ProgramArrays, TableLayout, fused_loop
 from zoo.backends.cpu.layout import count_windows, make_layout
@@ -28,8 +35,18 @@ from zoo.llr import int16
 _WORTH_COMPILING_BITS, _ALWAYS_UNROLLED = 1 << 15, (WIFI_TRELLIS,)
 _NO_EXTRINSIC = np.zeros((0, 0), np.float32)
 
+_MANY_BLOCKS = 32
+"""So many fill half the lanes of the widest vector. More get the same plan, with a block in each lane."""
 
-def arithmetic_for(precision: Precision, exact: bool = False, quick: bool = True) -> Float32:
+_CHUNK_BYTES, _SHORTEST_CHUNK, _STEPS_PER_CHUNK_STEP = 1 << 14, 8, 1024
+"""The forward metrics of a recomputed chunk fit the first-level cache. A long block's chunks grow with it, so that the
+metrics that are kept at their starts fit the second."""
+
+_SETTLING_STEPS = 16
+"""A window is run again in chunks this short, since its metrics seldom take longer to settle."""
+
+
+def arithmetic_for(precision: Precision, exact: bool = False, quick: bool = True) -> Arithmetic:
     """Return the fastest arithmetic or, without ``quick``, one that takes every block."""
     floats = Float32 if not quick else Probabilities if exact else QuickFloat32
     return _shared({"float32": floats, "int16": Int16, "int8": Int8}[precision], exact)
@@ -68,11 +85,11 @@ def decode(loop: TurboLoop, values: np.ndarray, code: Code, request: Request, un
     blocks, sign_rule = len(values), SIGN_RULES.index(loop.stop) if loop.stop in SIGN_RULES else 0
     # A few blocks are cut into windows, unless a rule needs a block's steps in order.
     alike = rule == "factor" or (rule == "weights" and weights.shape[2] == 1)
-    few = min(blocks, 32) if alike and not sign_rule and not programs else 32
+    few = min(blocks, _MANY_BLOCKS) if alike and not sign_rule and not programs else _MANY_BLOCKS
     logits, used = np.empty((blocks, code.k), np.float32), np.zeros(blocks, np.int64)
     extrinsic = np.empty_like(values) if request.coded else _NO_EXTRINSIC
 
-    def decode_in(arithmetic: Float32) -> int:
+    def decode_in(arithmetic: Arithmetic) -> int:
         variant, layout = _plan(code, arithmetic, rule, few, combined, request.prior is not None, request.coded)
 
         def run(part: slice) -> int:
@@ -101,7 +118,7 @@ def decode(loop: TurboLoop, values: np.ndarray, code: Code, request: Request, un
     return Decoded(result.logits, result.iterations, transmitted)
 
 
-def _rule_arrays(rule: ExtrinsicRule, arithmetic: Float32) -> tuple[RuleName, np.ndarray]:
+def _rule_arrays(rule: ExtrinsicRule, arithmetic: Arithmetic) -> tuple[RuleName, np.ndarray]:
     """Return a rule as the kernel takes it."""
     if isinstance(rule, Factor):
         return "factor", _factor_array(rule.value, arithmetic)
@@ -114,12 +131,12 @@ def _rule_arrays(rule: ExtrinsicRule, arithmetic: Float32) -> tuple[RuleName, np
 
 
 @lru_cache(maxsize=64)
-def _factor_array(factor: float, arithmetic: Float32) -> np.ndarray:
+def _factor_array(factor: float, arithmetic: Arithmetic) -> np.ndarray:
     return arithmetic.weights(np.array([factor]))
 
 
 @lru_cache(maxsize=8)
-def _weight_array(content: bytes, dtype: Any, shape: tuple[int, ...], arithmetic: Float32) -> np.ndarray:
+def _weight_array(content: bytes, dtype: Any, shape: tuple[int, ...], arithmetic: Arithmetic) -> np.ndarray:
     """Return the factors on the extrinsic, systematic and prior values. It is cached on the weights' content."""
     factors = np.frombuffer(content, dtype).reshape(shape).astype(np.float32)
     factors[:, 1:] = factors[:, :1] - factors[:, 1:]
@@ -136,16 +153,20 @@ def _program_arrays(scan: ScanPass, code: Code) -> ProgramArrays:
 
 @lru_cache(maxsize=64)
 def _plan(
-    code: Code, arithmetic: Float32, rule: RuleName, blocks: int, combined: bool, prior: bool, coded: bool
+    code: Code, arithmetic: Arithmetic, rule: RuleName, blocks: int, combined: bool, prior: bool, coded: bool
 ) -> tuple[LoopVariant, TableLayout]:
     trellis = getattr(code, "trellis", None)
     lanes = LANES if trellis is None else vector_bytes() // np.dtype(arithmetic.dtype).itemsize
+    # Windows are run more than once, which pays only where whole blocks would leave over half of the lanes empty.
     windows = count_windows(code, lanes, arithmetic.normalize_every) if 2 * blocks < lanes else 1
     windows = windows if 2 * blocks < windows else 1
     length = code.k // windows
     step_bytes = lanes * np.dtype(arithmetic.metric_dtype).itemsize * getattr(trellis, "states", 1)
     recompute = trellis is not None and length * step_bytes > arithmetic.most_held_bytes
-    chunk = max((1 << 14) // step_bytes, 4 * (length >> 12), 8) if recompute else 16 if windows > 1 else length
+    if recompute:
+        chunk = max(_CHUNK_BYTES // step_bytes, _SHORTEST_CHUNK, length // _STEPS_PER_CHUNK_STEP // 4 * 4)
+    else:
+        chunk = _SETTLING_STEPS if windows > 1 else length
     own_rule = rule if isinstance(code, ParallelCode) else None
     variant = _shared(LoopVariant, trellis, arithmetic, lanes, own_rule, windows > 1, recompute, coded)
     return variant, make_layout(code, lanes, windows, chunk, arithmetic.dtype, combined, prior)

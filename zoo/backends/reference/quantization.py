@@ -1,19 +1,17 @@
 """The rounding and the limits of ``precision="int16"``, in float32.
 
-The compiled back ends estimate the typical magnitude more coarsely, and approximate log-MAP's correction term. So their
-error rates equal these, but not their logits.
+The compiled back ends approximate log-MAP's correction term, so their error rates equal these, but not their logits.
 """
 
 import torch
 from torch import Tensor
 
 from zoo.llr import int16
-from zoo.llr.magnitudes import robust_mean
 
 
 def quantization_step(llr: Tensor) -> Tensor:
     """Return ``[blocks, 1]``: the LLR that the integer 1 stands for."""
-    return robust_mean(llr, 0.5).square() / int16.TYPICAL
+    return int16.typical_magnitude(llr) / int16.TYPICAL
 
 
 def quantized(llr: Tensor, step: Tensor, limit: int = int16.CHANNEL_LIMIT) -> Tensor:

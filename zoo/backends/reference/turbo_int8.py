@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,10 +12,8 @@ from zoo.algorithms.turbo_iterations import Progress, StoppingRule, turbo_iterat
 from zoo.backends.reference.trellis_pass import branch_penalties
 from zoo.codes.trellis import Trellis
 from zoo.codes.turbo import TrellisTurbo
-from zoo.core.inputs import CERTAIN, saturate
-from zoo.llr import int8, int16
-
-_CERTAIN_LEVEL = int(np.float32(CERTAIN).view(np.int32)) >> int8.DROPPED_BITS
+from zoo.core.inputs import saturate
+from zoo.llr import int8
 
 
 @dataclass
@@ -35,7 +32,7 @@ def decode(
     mother, k = code.combine(llr), code.k
     if prior is not None:
         mother = torch.cat([saturate(mother[:, :k] + prior), mother[:, k:]], 1)
-    typical = _typical_magnitude(mother, k)
+    typical = int8.typical_magnitude(mother, k)
     gain = torch.full_like(typical, int8.TYPICAL) / typical
     limit = torch.full_like(gain, int8.LOGIT_LIMIT) / gain
     beyond = mother[:, :k] - mother[:, :k].clamp(-limit, limit)
@@ -56,16 +53,6 @@ def decode(
         stop=None if stop is None else is_done,
     )
     return Decoded(released(result.logits, slice(None)), result.iterations)
-
-
-def _typical_magnitude(mother: Tensor, k: int) -> Tensor:
-    """Return ``[blocks, 1]``: what is scaled to ``int8.TYPICAL``."""
-    levels = (mother.abs().view(torch.int32) >> int8.DROPPED_BITS).sort(1).values
-    zeros = (levels == 0).sum(1, keepdim=True)
-    finite = (levels < _CERTAIN_LEVEL).sum(1, keepdim=True) - zeros
-    rank = zeros + (mother.shape[1] - zeros - k).clamp(finite // int8.LEAST_SHARE, finite // int8.MOST_SHARE)
-    typical = (levels.gather(1, rank * (finite > 0)) << int8.DROPPED_BITS).view(torch.float32)
-    return torch.where((finite > 0) & (typical > int16.LEAST_TYPICAL), typical, 1)
 
 
 def _extrinsic(observed: Tensor, trellis: Trellis, k: int) -> Tensor:

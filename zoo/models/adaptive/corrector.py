@@ -9,10 +9,9 @@ from torch.nn.functional import pad, silu, softplus
 from zoo.codes import Code
 from zoo.core.devices import constant, table
 from zoo.core.inputs import CERTAIN, as_int
+from zoo.core.pieces import in_pieces
 from zoo.llr.evidence import cutoff_factor
-from zoo.llr.magnitudes import robust_mean
-from zoo.models.adaptive.levels import FEATURES, UNIT, VIEWS, Levels, levels
-from zoo.models.adaptive.pieces import in_pieces
+from zoo.llr.local_levels import FEATURES, UNIT, VIEWS, Levels, levels
 
 _RUN = 4
 """LLRs that are read as one: a 16-QAM symbol."""
@@ -33,7 +32,7 @@ class Reading(NamedTuple):
         values: ``[blocks, n]`` inputs over their block's typical magnitude, or ±CERTAIN.
         own: ``[blocks, runs, _RUN * _OWN_WIDTH]`` features of each value alone.
         context: ``[blocks, runs, width]`` features of each run and its surroundings.
-        views: ``[blocks, n, views]`` magnitudes at the further scales of ``levels``, if the network takes them.
+        views: ``[blocks, n, views]`` magnitudes at the further scales of ``levels``.
     """
 
     values: Tensor
@@ -43,27 +42,24 @@ class Reading(NamedTuple):
 
 
 class Corrector(nn.Module):
-    """Keeps each sign, and sets each magnitude from those around it, from the whole block and from the code.
+    """Keeps each sign, and sets each magnitude from those around it, from the whole block and from the code."""
 
-    Args:
-        uneven: Scale a block by what its values claim to carry, not by their mean, and see its ``levels`` too.
-    """
-
-    def __init__(self, width: int, uneven: bool = False) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
         width = as_int(width, "width", 1, 1024)
         self.describe, self.gather = nn.Linear(_FEATURES, _OWN_WIDTH), nn.Linear(_RUN * _OWN_WIDTH, width)
         self.stages = nn.ModuleList(_Stage(width, *reach) for reach in _REACHES)
         self.spread, self.head = nn.Linear(width, _RUN * _OWN_WIDTH), nn.Linear(_OWN_WIDTH, 2)
         self.feedback = _Feedback(width)
-        self.uneven = _Uneven(width) if uneven else None
+        self.uneven = _Uneven(width)
 
     def macs_per_value(self) -> int:
         """Count the multiply-accumulates of a first reading."""
-        parts = [self.gather, self.spread, *(part for stage in self.stages.children() for part in stage.children())]
-        each_run = [part.weight.numel() for part in parts if isinstance(part, nn.Linear | nn.Conv2d)]
-        further = 0 if self.uneven is None else self.uneven.macs_per_value()
-        return sum(each_run) // _RUN + (_FEATURES + 2) * _OWN_WIDTH + further
+        for_runs = ("gather", "spread", "nearby", "mix")
+        layers = {name: part for name, part in self.named_modules() if isinstance(part, nn.Linear | nn.Conv2d)}
+        sizes = {name: part.weight.numel() for name, part in layers.items() if "feedback" not in name}
+        each_run = sum(size for name, size in sizes.items() if name.endswith(for_runs))
+        return each_run // _RUN + sum(size for name, size in sizes.items() if name.endswith(("describe", "head")))
 
     def read(self, llr: Tensor, code: Code, boost: float = 1.0) -> Reading:
         """Look at ``[blocks, n]`` values, at any scale, in the order in which they were sent.
@@ -74,35 +70,20 @@ class Corrector(nn.Module):
         mask, index = table(code, "mask", llr.device).to(llr), table(code, "index", llr.device)
         if code.n > code.mask_array.sum():  # Opposite certainties about a repeated bit leave it unknown.
             llr = llr.masked_fill((llr.abs() >= CERTAIN) & (code.combine(llr).abs() < CERTAIN)[:, index], 0)
-        unknown, finite = code.k - code.fillers, llr.masked_fill(llr.abs() >= CERTAIN, 0)
-        if self.uneven is None:
-            values = boost * finite / robust_mean(llr, 0.5).square()
-        else:
-            values = finite * (boost * cutoff_factor(llr, _OVERHEAD * unknown) / UNIT)
+        unknown = code.k - code.fillers
+        values = llr.masked_fill(llr.abs() >= CERTAIN, 0) * (boost * self._factor(llr, unknown))
         certain = (values.abs() > _BEYOND_NOISE) | (llr.abs() >= CERTAIN)
         size = values.abs().masked_fill(certain, 0)
         is_largest = (size / size.amax(1, keepdim=True).clamp(min=1e-6)).pow(64)
         beside = ((mask.roll(1) + mask.roll(-1))[index] - 1).expand_as(size)
-        around = None if self.uneven is None else levels(size)
-        described = in_pieces(self._describe, code.n, size, is_largest, beside, *(around or ()))
+        around, views = self._surroundings(size)
+        described = in_pieces(self._describe, code.n, size, is_largest, beside, *around)
         own, context = described.tensor_split([_RUN * _OWN_WIDTH], -1)
-        views = size.new_empty(*size.shape, 0) if around is None else around.views(size)
         sizes = 3 * unknown / code.n, 3 * unknown / int(code.mask_array.sum()), 20 / code.n**0.5
         facts = constant(sizes, llr.device, llr.dtype).clamp(max=3)
         for stage in self.stages:
             context = stage(context, facts - 1.5)
         return Reading(torch.where(certain, llr.sign() * CERTAIN, values), own, context, views)
-
-    def _describe(self, size: Tensor, is_largest: Tensor, beside: Tensor, *around: Tensor) -> Tensor:
-        """Return each run's ``own`` features, followed by its first ``context``."""
-        shapes = size.clamp(max=6) / 2, size.log1p(), (size + 0.05).log() / 2, (-size * size).exp()
-        described = self.describe(torch.stack([*shapes, (size == 0).to(size), is_largest, beside], -1))
-        if self.uneven is None:
-            own = _runs(silu(described))
-            return torch.cat([own, self.gather(own)], -1)
-        further = Levels(*around).features(size)
-        own = _runs(silu(described + self.uneven.describe(further)))
-        return torch.cat([own, self.gather(own) + self.uneven.gather(_runs(further))], -1)
 
     def correct(self, reading: Reading, beliefs: Tensor | None = None) -> Tensor:
         """Return ``[blocks, n]`` LLRs. ``beliefs`` are a decoder's extrinsic LLRs of the same bits."""
@@ -112,14 +93,36 @@ class Corrector(nn.Module):
         if beliefs is not None:
             context = self.feedback(context, finite, beliefs)
         hidden = silu(own + self.spread(context)).reshape(len(own), -1, _OWN_WIDTH)[:, : values.shape[1]]
-        gain, doubt = self.head(hidden).float().unbind(-1)
-        if self.uneven is not None:
-            finite = finite.clamp(-_KNEE, _KNEE) * (1 + (finite.abs() / _KNEE).clamp(min=1).log())
-        # Linear in small values, and able to fall again for those that are too large to be signal.
-        llr = 2 * softplus(gain + 1) * finite / (1 + softplus(doubt - 3) * finite.square())
-        if self.uneven is not None:
-            llr = llr + finite.sign() * (softplus(2 * self.uneven.head(hidden).float() - 5) * views).sum(-1)
-        return torch.where(certain, values, llr.clamp(-_LARGEST_LLR, _LARGEST_LLR))
+        return torch.where(certain, values, self._llr(finite, hidden, views).clamp(-_LARGEST_LLR, _LARGEST_LLR))
+
+    def _factor(self, llr: Tensor, unknown_bits: int) -> Tensor:
+        """Return the ``[blocks, 1]`` factors that scale a block by what its values claim to carry."""
+        return cutoff_factor(llr, _OVERHEAD * unknown_bits) / UNIT
+
+    def _surroundings(self, size: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
+        """Return the further inputs of ``_describe``, and the ``views`` of a ``Reading``."""
+        around = levels(size)
+        return around, around.views(size)
+
+    def _describe(self, size: Tensor, is_largest: Tensor, beside: Tensor, *around: Tensor) -> Tensor:
+        """Return each run's ``own`` features, followed by its first ``context``."""
+        further = Levels(*around).features(size)
+        own = runs(silu(self._each_value(size, is_largest, beside) + self.uneven.describe(further)))
+        return torch.cat([own, self.gather(own) + self.uneven.gather(runs(further))], -1)
+
+    def _each_value(self, size: Tensor, is_largest: Tensor, beside: Tensor) -> Tensor:
+        shapes = size.clamp(max=6) / 2, size.log1p(), (size + 0.05).log() / 2, (-size * size).exp()
+        return self.describe(torch.stack([*shapes, (size == 0).to(size), is_largest, beside], -1))
+
+    def _llr(self, values: Tensor, hidden: Tensor, views: Tensor) -> Tensor:
+        compressed = values.clamp(-_KNEE, _KNEE) * (1 + (values.abs() / _KNEE).clamp(min=1).log())
+        from_views = (softplus(2 * self.uneven.head(hidden).float() - 5) * views).sum(-1)
+        return self._shaped(compressed, hidden) + values.sign() * from_views
+
+    def _shaped(self, values: Tensor, hidden: Tensor) -> Tensor:
+        """Be linear in small values, and able to fall again for those that are too large to be signal."""
+        gain, outlying = self.head(hidden).float().unbind(-1)
+        return 2 * softplus(gain + 1) * values / (1 + softplus(outlying - 3) * values.square())
 
 
 class _Uneven(nn.Module):
@@ -132,9 +135,6 @@ class _Uneven(nn.Module):
         self.head = nn.Linear(_OWN_WIDTH, VIEWS)
         for weight in self.parameters():
             nn.init.zeros_(weight)
-
-    def macs_per_value(self) -> int:
-        return self.describe.weight.numel() + self.gather.weight.numel() // _RUN + self.head.weight.numel()
 
 
 class _Nearby(nn.Conv2d):
@@ -178,13 +178,13 @@ class _Feedback(nn.Module):
     def forward(self, context: Tensor, values: Tensor, beliefs: Tensor) -> Tensor:
         agreement = values.sign() * (beliefs / 2).tanh()
         features = torch.stack([agreement, agreement.abs(), (1 - agreement) * values.abs().clamp(max=4)], -1)
-        compared = silu(self.compare(torch.cat([context, _runs(features)], -1)))
+        compared = silu(self.compare(torch.cat([context, runs(features)], -1)))
         others = (compared.sum(1, keepdim=True) - compared) / compared.shape[1]
         seen = torch.cat([context, others, *(nearby(compared) for nearby in self.nearby)], -1)
         return context + self.out(silu(self.mix(seen)))
 
 
-def _runs(features: Tensor) -> Tensor:
+def runs(features: Tensor) -> Tensor:
     """Map ``[blocks, n, features]`` to ``[blocks, runs, _RUN * features]``."""
     blocks, n, count = features.shape
     return (pad(features, (0, 0, 0, -n % _RUN)) if n % _RUN else features).reshape(blocks, -1, _RUN * count)

@@ -1,7 +1,7 @@
 """The corrector, and the decoder that follows it."""
 
 from functools import partial
-from typing import Literal, TypeAlias, get_args
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 import torch
 from torch import Tensor
@@ -45,13 +45,13 @@ class Adaptive(Decoder):
         ofdm: The feedback runs along the subcarriers and symbols of 802.11, in place of along the neighbouring bits.
         paths: Given a ``crc``, a convolutional block that still fails it gets list Viterbi decoding of its corrected
             LLRs, with this many paths. The logits then have that word's signs and the trellis decoder's magnitudes.
-        uneven: The network also sees each value's local level, for blocks whose parts differ widely in strength.
         warm_start: The share of the first decoding's extrinsic LLRs that the second one starts from. With about a
             tenth, an iterative decoder goes on nearly where it left off.
     """
 
     options = ("iterations", "feedback", "paths", "warm_start")
     scale_free = True
+    _corrector_class: ClassVar[type[Corrector]] = Corrector
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class Adaptive(Decoder):
         feedback: bool = False,
         ofdm: bool = False,
         paths: int = 1,
-        uneven: bool = False,
+        *,
         warm_start: float = 0.0,
     ) -> None:
         super().__init__()
@@ -74,7 +74,7 @@ class Adaptive(Decoder):
         self.iterations = (
             None if single_pass else as_iterations(_ITERATIONS[family] if iterations is None else iterations)
         )
-        self.feedback, self.corrector = as_flag(feedback, "feedback"), Corrector(width, as_flag(uneven, "uneven"))
+        self.feedback, self.corrector = as_flag(feedback, "feedback"), self._corrector_class(width)
         if as_flag(ofdm, "ofdm") and not single_pass:
             raise ValueError(f"ofdm=True is for the convolutional code of 802.11, not for {family} codes")
         self.subcarriers = SubcarrierFeedback() if ofdm else None
@@ -98,6 +98,11 @@ class Adaptive(Decoder):
     def macs_per_bit(self) -> int:
         """Count the network's multiply-accumulates at rate 1/2, without feedback."""
         return self.corrector.macs_per_value() * 2
+
+    def count_weights(self) -> int:
+        """Leave out the feedback along the neighbouring bits, where it is stored but that of 802.11 takes its place."""
+        unused = () if self.subcarriers is None else self.corrector.feedback.parameters()
+        return super().count_weights() - sum(weight.numel() for weight in unused)
 
     def candidates(self, code: Code) -> int:
         at_further_scales, in_list = int(self.iterations is not None), self.paths if self.paths > 1 else 0

@@ -14,8 +14,8 @@ from torch.nn.functional import avg_pool1d, pad, silu
 
 from zoo.codes.interleavers import wifi_interleaver
 from zoo.core.devices import blocks_to_redo, constant, uploaded
+from zoo.core.pieces import in_pieces
 from zoo.llr.magnitudes import robust_mean
-from zoo.models.adaptive.pieces import in_pieces
 
 _WIDTH, _CLUES = 24, 4
 # On one axis of a QAM point, the first bit is surest where the second is surest to be 0.

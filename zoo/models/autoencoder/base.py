@@ -6,15 +6,15 @@ import hashlib
 import torch
 from torch import Tensor, nn
 
+from zoo.algorithms.exporting import OnnxExport
 from zoo.algorithms.request import informed
 from zoo.codes import LTE_SIZES, Code, LearnedCode
 from zoo.codes.qpp import qpp_interleaver
-from zoo.core.devices import is_inspected, widest_float
+from zoo.core.devices import is_inspected
 from zoo.core.inputs import as_choice, as_int, as_rate, saturate
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.decoders.base import Decoder
-from zoo.decoders.exporting import OnnxExport
-from zoo.llr.magnitudes import typical_power, typical_rms
+from zoo.llr.magnitudes import typical_rms
 
 _LARGEST_SAMPLE = 6.0
 
@@ -145,12 +145,8 @@ class Autoencoder(Decoder):
 
 def samples(llr: Tensor) -> Tensor:
     """Recover ``y`` from ``2y / σ²``, whose mean square is ``4 (1 + σ²) / σ⁴`` for symbols of unit power."""
-    if widest_float(llr.device) != torch.float64:
-        inverse = typical_rms(llr).reciprocal().clamp(max=1e18)
-        return (llr * inverse * (inverse + (1 + inverse.square()).sqrt())).clamp(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)
-    power = typical_power(llr)
-    half_variance = (1 + (1 + power).sqrt()) / power
-    return (llr * half_variance).clamp(-_LARGEST_SAMPLE, _LARGEST_SAMPLE).float()
+    inverse = typical_rms(llr).reciprocal().clamp(max=1e18)
+    return (llr * inverse * (inverse + (1 + inverse.square()).sqrt())).clamp(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)
 
 
 def symbols_per_bit(rate: str) -> int:

@@ -49,7 +49,7 @@ class IterativeAutoencoder(Autoencoder):
         return self.iterations * (count_macs(self.stages[0]) + count_macs(self.stages[1]))
 
     @classmethod
-    def _check_options(cls, config: dict[str, Any], options: dict[str, Any]) -> None:
+    def check_options(cls, config: dict[str, Any], options: dict[str, Any]) -> None:
         trained = config.get("iterations")
         if not config.get("shared") and (asked := options.get("iterations", trained)) != trained:
             raise ValueError(f"this model has networks for {trained} iterations, so it cannot take iterations={asked}")

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from zoo.algorithms.chunks import chunk_blocks
 from zoo.algorithms.conditioning import normalize
+from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request, informed
 from zoo.codes import Code, Convolutional, Wifi
@@ -16,7 +17,6 @@ from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_float, saturate
 from zoo.decoders.base import Decoder
-from zoo.decoders.exporting import OnnxExport, mother_inputs
 from zoo.llr.calibration import SINGLE_PASS, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis

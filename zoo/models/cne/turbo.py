@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.descriptions import NetworkPass, StopName, TurboLoop
+from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request, informed
 from zoo.algorithms.rules import Factor
@@ -19,7 +20,6 @@ from zoo.codes.turbo import TrellisTurbo
 from zoo.core.devices import table, trusted_values
 from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
-from zoo.decoders.exporting import OnnxExport, mother_inputs
 from zoo.llr.calibration import ITERATIVE, normalized
 from zoo.models.cne.engine import Engine
 from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from zoo.models.neural_osd.history import COLUMNS, ORDERS, classical_beliefs
+from zoo.decoders.turbo_osd_orders import COLUMNS, ORDERS, classical_beliefs
 
 _LARGEST, _CLASSICAL_GAIN = 200.0, 4.0
 

@@ -37,7 +37,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ += f"_{_source_digest()}"
     dispatcher = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # There is no folder to write to.
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001
     return dispatcher
 
 

@@ -84,7 +84,7 @@ class Operand:
     """A number or a vector at run time. Operators work lane by lane, and a single number meets every lane.
 
     Integers are signed. Sums and differences of 8- and 16-bit integers saturate, unless written as ``plus`` and
-    ``minus``, of which a CPU does more in a cycle. ``>>`` shifts zeros in.
+    ``minus``, of which a CPU does more in a cycle. ``>>`` shifts zeros in, and ``//`` rounds towards zero.
     """
 
     def __init__(self, value: Any) -> None:
@@ -117,6 +117,9 @@ class Operand:
 
     def __bool__(self) -> bool:
         raise TypeError("an Operand is known only at run time; use when() or select()")
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("an Operand is known only at run time; use equals() or differs()")
 
     def like(self, other: "Operand | float | Sequence[float]") -> "Operand":
         """Return a number, a list of them or a single value with this one's type and lanes."""

@@ -19,7 +19,7 @@ from zoo.backends.cpu.compiler.operands import (
     select,
     shuffle,
 )
-from zoo.backends.cpu.kernels.arithmetic import Float32, Probabilities
+from zoo.backends.cpu.kernels.arithmetic import Arithmetic, Float32, Probabilities
 from zoo.backends.cpu.kernels.tiles import first_lanes
 from zoo.core.inputs import CERTAIN
 
@@ -54,7 +54,7 @@ class UnrolledBcjr:
     def __init__(
         self,
         trellis: Any,
-        arithmetic: Float32,
+        arithmetic: Arithmetic,
         lanes: int,
         length: Operand,
         tail: Operand,

@@ -12,18 +12,11 @@ from zoo.backends.cpu.compiler.emit import Cell, compiled, loop, when
 from zoo.backends.cpu.compiler.operands import INDEX, Memory, Operand, as_operand, maximum, minimum, select
 from zoo.core.inputs import CERTAIN
 from zoo.llr import int8, int16
+from zoo.llr.int16 import OCTAVE, float_bits
 from zoo.llr.magnitudes import SAFE_RANGE
 
-_OCTAVE = 1 << 23
-_OUTLIER_OCTAVES, _FAINT_OCTAVES = 5, 4
-_LEAST_MEMBERS, _TIGHT = 16, 0.075
-# A run of this many magnitudes, without their lowest bits, adds up within 32 bits.
-_RUN, _DROPPED_BITS = 1 << 16, 16
+_RUN = 1 << int16.DROPPED_BITS  # So many magnitudes, without their lowest bits, add up within 32 bits.
 _SHORT_RUN = 1 << 14  # So many are counted within 16 bits.
-
-
-def _bits(number: float) -> int:
-    return int(np.float32(number).view(np.int32))
 
 
 def _magnitudes(row: Memory, count: Operand) -> Iterator[Operand]:
@@ -47,7 +40,7 @@ def measure_magnitudes(row: Memory, count: Operand, mean: bool, robust: bool = F
 
     Args:
         mean: Find the typical one too, which is about their geometric mean.
-        robust: Where there are outliers, take the median for it.
+        robust: Find it as ``int16.typical_magnitude`` does.
     """
     zero = as_operand(0, np.int32)
     largest, known, total = Cell(zero), Cell(zero), Cell(0)
@@ -57,22 +50,24 @@ def measure_magnitudes(row: Memory, count: Operand, mean: bool, robust: bool = F
             largest.value = maximum(largest.value, magnitude)
             if mean:
                 known.value += (magnitude > 0).to(np.int32)
-                part.value += magnitude >> _DROPPED_BITS
-        total.value += part.value.to(INDEX) << _DROPPED_BITS
+                part.value += magnitude >> int16.DROPPED_BITS
+        total.value += part.value.to(INDEX) << int16.DROPPED_BITS
     middle = Cell((total.value // maximum(known.value, 1).to(INDEX)).to(np.int32))
     if robust:
         zeros, headroom = count.to(np.int32) - known.value, largest.value - middle.value
-        faint = _count_under(row, count, middle.value - _FAINT_OCTAVES * _OCTAVE) - zeros
-        has_outliers = (headroom > _OUTLIER_OCTAVES * _OCTAVE) | (largest.value >= _bits(CERTAIN))
+        faint = _count_under(row, count, middle.value - int16.FAINT_OCTAVES * OCTAVE) - zeros
+        has_outliers = (headroom > int16.OUTLIER_OCTAVES * OCTAVE) | (largest.value >= float_bits(CERTAIN))
         # Noise leaves a few faint values in an even block, but far more between those and the typical ones.
-        has_fades = Cell(12 * faint > known.value)
-        with when((faint > 0) & (headroom < 2 * _OCTAVE)):
-            has_fades.value |= _count_under(row, count, middle.value - 2 * _OCTAVE) - zeros < 2 * faint
+        has_fades = Cell(int16.FAINT_SHARE * faint > known.value)
+        with when((faint > 0) & (headroom < 2 * OCTAVE)):
+            has_fades.value |= _count_under(row, count, middle.value - 2 * OCTAVE) - zeros < 2 * faint
         with when(has_outliers | has_fades.value):
-            finite = _count_under(row, count, _bits(CERTAIN)) - zeros
+            finite = _count_under(row, count, float_bits(CERTAIN)) - zeros
             with when(has_outliers):
                 middle.value = _ranked(row, count, zeros + (finite + 1) // 2)
-            middle.value = _resolving(row, count, middle.value, _ranked(row, count, zeros + finite - finite // 24))
+            middle.value = _resolving(
+                row, count, middle.value, _ranked(row, count, zeros + finite - finite // int16.STRONG_SHARE)
+            )
     return _from_bits(largest.value, middle.value)
 
 
@@ -92,7 +87,7 @@ def rank_magnitudes(row: Memory, count: Operand, k: Operand, levels: Memory) -> 
             total.value += part.value.to(INDEX)
         return total.value
 
-    zeros, uncertain, certain_level = under(1), Cell(count), _bits(CERTAIN) >> int8.DROPPED_BITS
+    zeros, uncertain, certain_level = under(1), Cell(count), float_bits(CERTAIN) >> int8.DROPPED_BITS
     with when(largest.value >> int8.DROPPED_BITS >= certain_level):
         uncertain.value = under(certain_level)
     finite = uncertain.value - zeros
@@ -105,7 +100,7 @@ def rank_magnitudes(row: Memory, count: Operand, k: Operand, levels: Memory) -> 
 
 
 def _from_bits(largest: Operand, typical: Operand) -> Magnitudes:
-    usable = select(typical > _bits(int16.LEAST_TYPICAL), typical, _bits(1.0))
+    usable = select(typical > float_bits(int16.LEAST_TYPICAL), typical, float_bits(1.0))
     return Magnitudes(largest.view(np.float32), usable.view(np.float32))
 
 
@@ -119,7 +114,7 @@ def _count_under(row: Memory, count: Operand, level: Operand | int) -> Operand:
 def _ranked(row: Memory, count: Operand, rank: Operand) -> Operand:
     """Find the magnitude that is so many from the smallest, to a sixteenth of an octave, by bisection."""
     level = Cell(rank.like(0))
-    for bit in loop(30, 18, -1):
+    for bit in loop(30, int16.RANK_BITS - 1, -1):
         higher = level.value | (rank.like(1) << bit.to(np.int32))
         level.value = select(_count_under(row, count, higher) < rank, higher, level.value)
     return level.value
@@ -130,15 +125,15 @@ def _resolving(row: Memory, count: Operand, middle: Operand, strong: Operand) ->
 
     True LLRs at a high SNR have twice their mean for a variance, so the strong ones tell how large an LLR of 1 is.
     """
-    _, mean, variance = _scatter(row, count, strong, 3 * _OCTAVE // 2)
+    _, mean, variance = _scatter(row, count, strong, int16.WIDE_REACH)
     # That reach may span several levels of a fade. Values that lie far closer together than chance are one of them.
-    members, close_mean, close_variance = _scatter(row, count, strong, _OCTAVE // 3)
-    is_one_level = (members >= _LEAST_MEMBERS) & (close_variance < _TIGHT**2)
+    members, close_mean, close_variance = _scatter(row, count, strong, int16.CLOSE_REACH)
+    is_one_level = (members >= int16.LEAST_MEMBERS) & (close_variance < int16.TIGHT_SCATTER**2)
     mean, variance = select(is_one_level, close_mean, mean), select(is_one_level, close_variance, variance)
     one = (variance / (2 + 2 * mean) * strong.view(np.float32)).view(np.int32)
-    lowest = minimum(strong - 3 * _OCTAVE, one + 2 * _OCTAVE)
+    lowest = minimum(strong - 3 * OCTAVE, one + 2 * OCTAVE)
     # Values without any scatter are hard decisions or known bits, and tell nothing.
-    return select(variance > 2.0**-20, minimum(maximum(middle, lowest), one + 3 * _OCTAVE), middle)
+    return select(variance > int16.LEAST_VARIANCE, minimum(maximum(middle, lowest), one + 3 * OCTAVE), middle)
 
 
 def _scatter(row: Memory, count: Operand, level: Operand, reach: int) -> tuple[Operand, Operand, Operand]:

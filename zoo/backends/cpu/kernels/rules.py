@@ -8,7 +8,7 @@ import numpy as np
 from zoo.algorithms.request import Request
 from zoo.backends.cpu.compiler.emit import Cell, loop, when
 from zoo.backends.cpu.compiler.operands import Memory, Operand, as_operand, maximum, minimum, select
-from zoo.backends.cpu.kernels.arithmetic import Float32
+from zoo.backends.cpu.kernels.arithmetic import Arithmetic
 from zoo.backends.cpu.kernels.elementary import tanh
 from zoo.core.inputs import as_array
 
@@ -59,7 +59,7 @@ class Stopping(NamedTuple):
 
 
 def rule_for(
-    name: RuleName | None, arithmetic: Float32, weights: Memory, half: HalfTables
+    name: RuleName | None, arithmetic: Arithmetic, weights: Memory, half: HalfTables
 ) -> Callable[[Operand], Operand]:
     """Return the function that gives a step's prior for the other constituent."""
     extrinsic = half.extrinsic

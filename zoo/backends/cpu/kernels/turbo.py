@@ -14,7 +14,7 @@ import numpy as np
 from zoo.backends.cpu.compiler.emit import Cell, allocate, compiled, loop, repeat, when
 from zoo.backends.cpu.compiler.operands import INDEX, Memory, Operand, as_operand, maximum, minimum, permute, select
 from zoo.backends.cpu.compiler.workspace import LINE
-from zoo.backends.cpu.kernels.arithmetic import Float32, Int16
+from zoo.backends.cpu.kernels.arithmetic import Arithmetic, FixedPoint
 from zoo.backends.cpu.kernels.constituents import CodedOutput, ProgramPass, UnrolledBcjr
 from zoo.backends.cpu.kernels.rules import HalfTables, RuleName, Stopping, row_passes, rule_for, settled_lanes
 from zoo.backends.cpu.kernels.tiles import (
@@ -30,6 +30,9 @@ from zoo.backends.cpu.kernels.tiles import (
 NEEDS_CHECKING, NEEDS_PRECISION = 1, 2
 """Bits of the kernel's result: it gave up on unchecked input, or left out blocks beyond its arithmetic's range."""
 
+_STRAGGLER_SHARE = 4
+"""Blocks that fill one in so many lanes, or fewer, are not worth a group's further iterations."""
+
 
 @dataclass(frozen=True, eq=False)
 class LoopVariant:
@@ -44,7 +47,7 @@ class LoopVariant:
     """
 
     trellis: Any
-    arithmetic: Float32
+    arithmetic: Arithmetic
     lanes: int
     rule: RuleName | None
     windowed: bool
@@ -110,7 +113,7 @@ def fused_loop(
     variant: LoopVariant, job: Job, layout: TableLayout, stopping: Stopping, program: ProgramArrays | None = None
 ) -> Operand:
     """Decode ``job.llr``."""
-    kind = _Windows if variant.windowed else _IntegerBlocks if isinstance(variant.arithmetic, Int16) else _Blocks
+    kind = _Windows if variant.windowed else _IntegerBlocks if isinstance(variant.arithmetic, FixedPoint) else _Blocks
     group = kind(variant, job, layout, stopping, program)
     blocks, capacity = job.llr.shape[0], 1 if variant.windowed else variant.lanes
     cursor, taken = Cell(0), Cell(0)
@@ -172,7 +175,7 @@ class _Group:
         found = self.measure(self.job.llr.row(block))
         self.ordinary.value &= found.is_ordinary() | ~self.job.unchecked
         self.members[lane] = block
-        if isinstance(self.arithmetic, Int16):
+        if isinstance(self.arithmetic, FixedPoint):
             gain = self.gains.view()[lane] = self.arithmetic.gain(found)
             self.clipped[lane] = (found.largest > gain.like(self.arithmetic.restored_above) / gain).to(INDEX)
         if (out_of_range := self.arithmetic.exceeds_range(found)) is not None:
@@ -202,8 +205,10 @@ class _Group:
             last = iteration.value.equals(job.most_iterations)
             with when(last | self.stopping.is_on()):
                 self.report(running, iteration.value, last)
-                few = (4 * running.value.count_ones() <= self.lanes) & (2 * iteration.value < job.most_iterations)
-                running.value = select(few & ~to_the_end & (taken > 1), 0, running.value)
+                # Stragglers start again in a fuller group. That pays if few are left, and most of their work too.
+                few_left = running.value.count_ones() <= self.lanes // _STRAGGLER_SHARE
+                early = 2 * iteration.value < job.most_iterations
+                running.value = select(few_left & early & ~to_the_end & (taken > 1), 0, running.value)
 
     def run_half(self, side: Operand, number: Operand) -> Operand:
         """Run one constituent, and hand its findings to the other. Return the mask of the lanes out of range."""
@@ -239,7 +244,7 @@ class _Group:
                 settled.value = settled_lanes(self.stopping, half, self.previous, words)
         for lane in self.lanes_in(running.value):
             block, done = self.members[lane], Cell(last | has(settled.value, lane))
-            if isinstance(self.arithmetic, Int16):
+            if isinstance(self.arithmetic, FixedPoint):
                 with when(self.clipped[lane].differs(0)):
                     self.restore_clipped(block, self.gains.view()[lane], self.arithmetic.restored_above)
             with when(~done.value):

@@ -26,7 +26,7 @@ from zoo.backends.cpu.compiler.operands import (
     shuffle,
     tree,
 )
-from zoo.backends.cpu.kernels.arithmetic import Float32, Int16
+from zoo.backends.cpu.kernels.arithmetic import Arithmetic, FixedPoint
 from zoo.backends.cpu.kernels.tiles import read_columns, write_rows
 
 
@@ -35,7 +35,7 @@ class ViterbiVariant:
     """What a kernel is compiled for."""
 
     trellis: Any
-    arithmetic: Float32
+    arithmetic: Arithmetic
     terminated: bool
     lanes: int
 
@@ -53,10 +53,11 @@ def viterbi_frames(variant: ViterbiVariant, llr: Memory, logits: Memory, index: 
     length, ordinary = steps * len(trellis.generators), Cell(steps > 0)
     mother, held = allocate(length, arithmetic.dtype), allocate(n, arithmetic.dtype)
     decisions, final = allocate(steps, np.int64), allocate(1, arithmetic.dtype, trellis.states)
+    measure = arithmetic.meter(n, logits.shape[1])
     for i in loop(length):
         mother[i] = 0
     for block in loop(llr.shape[0]):
-        found = arithmetic.magnitudes(llr.row(block), n)
+        found = measure(llr.row(block))
         ordinary.value &= found.is_ordinary() | ~unchecked
         with when(ordinary.value):
             gain, whole = arithmetic.gain(found), n.equals(length)
@@ -106,7 +107,7 @@ def _select_paths(variant: ViterbiVariant, mother: Memory, steps: Operand, decis
             survivors.append(maximum(first, second))
         decisions[step] = join(choices).mask()
         metrics.value = shuffle([j // 2 + j % 2 * half for j in range(states)], *survivors)
-        if isinstance(arithmetic, Int16):
+        if isinstance(arithmetic, FixedPoint):
             with when((step & arithmetic.normalize_every - 1).equals(0)):
                 metrics.value -= shuffle([0] * states, metrics.value)
         else:
@@ -162,7 +163,7 @@ def viterbi_batch(variant: ViterbiVariant, llr: Memory, logits: Memory, index: M
     mother, metrics = (allocate(x, arithmetic.dtype, lanes) for x in (steps * len(trellis.generators), 2 * states))
     decisions = allocate(steps * (states // 2), f"i{lanes // 4}")
     signs, gains, sizes = (allocate(count, np.float32, lanes) for count in (k, 1, 1))
-    members, paths = allocate(lanes, INDEX), allocate(lanes, INDEX)
+    members, paths, measure = allocate(lanes, INDEX), allocate(lanes, INDEX), arithmetic.meter(n, k)
     for i in loop(steps * len(trellis.generators)):
         mother[i] = 0
 
@@ -172,7 +173,7 @@ def viterbi_batch(variant: ViterbiVariant, llr: Memory, logits: Memory, index: M
     for first in loop(0, blocks, lanes):
         for lane in loop(lanes):
             members[lane] = minimum(first + lane, blocks - 1)
-            found = arithmetic.magnitudes(llr.row(members[lane]), n)
+            found = measure(llr.row(members[lane]))
             ordinary.value &= found.is_ordinary() | ~unchecked
             gains.view()[lane] = arithmetic.gain(found)
             sizes.view()[lane] = (found.largest > 0).to(np.float32)
@@ -198,7 +199,7 @@ def _select_in_lanes(
     variant: ViterbiVariant, mother: Memory, steps: Operand, metrics: Memory, decisions: Memory
 ) -> Memory:
     """Add, compare and select, between the two halves of ``metrics``. Return the last ones."""
-    trellis, arithmetic, quantized = variant.trellis, variant.arithmetic, isinstance(variant.arithmetic, Int16)
+    trellis, arithmetic, quantized = variant.trellis, variant.arithmetic, isinstance(variant.arithmetic, FixedPoint)
     states, outputs, half = trellis.states, len(trellis.generators), trellis.states // 2
     for state in range(states):
         metrics[state] = arithmetic.impossible if state else 0

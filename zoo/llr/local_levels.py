@@ -11,8 +11,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from zoo.core.devices import widest_float
+from zoo.core.pieces import in_overlapping_pieces
 from zoo.llr.evidence import root, spread_factor
-from zoo.models.adaptive.pieces import in_overlapping_pieces
 
 FEATURES, VIEWS = 9, 2
 UNIT = 2.5
