@@ -10,7 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import MessageBatch, MessageDataModule
 from lightning_modules.base import ZooModule
-from lightning_modules.optimization import OPTIMIZERS, OptimizerName, as_learning_rate, make_optimizer
+from lightning_modules.optimization import MOST_STEPS, OPTIMIZERS, OptimizerName, as_learning_rate, make_optimizer
 from lightning_modules.spreading import spread_interleaver
 from lightning_modules.union_bound import PAIRS_PER_MESSAGE, clustered_flips, pairwise_error
 from zoo.channels.base import as_ebn0_db
@@ -26,6 +26,8 @@ _PARTS = ("encoder", "decoder")
 _QUICK_STATISTICS_BITS = 1 << 16
 _MEMORY = 0.01
 """The weight of each step in the running means of the two terms."""
+_LEAD_IN_MEMORY = 0.1
+"""That weight during the lead-in, where the bound falls fast."""
 _SMALLEST_BOUND = 2e-5
 """A bound below this is good enough, and fades out of the loss."""
 _LEAD = 256
@@ -50,6 +52,9 @@ class AutoencoderModule(ZooModule):
             by their running means. From random weights, about 1 keeps the encoder from ending as a repetition code.
         bound_ebn0_db: The level of that bound.
         bound_target: Press the bound down to about this value. By default it keeps pace with the decoder.
+        lead_in_steps: Begin with at most this many steps in which the encoder alone learns, from that bound alone.
+            A minGRU encoder needs them to get away from a repetition code.
+        lead_in_bound: The lead-in ends sooner once the bound is below this.
         earlier_iterations: The weight of the cross-entropy after earlier iterations, beside that after the last. It is
             their mean, from halfway on.
         knee: Aim at block errors: beyond this, a block's summed cross-entropy counts only by its logarithm.
@@ -77,6 +82,8 @@ class AutoencoderModule(ZooModule):
         spread_seed: int | None = None,
         bound_target: float | None = None,
         earlier_iterations: float = 0.0,
+        lead_in_steps: int = 0,
+        lead_in_bound: float = 3e-3,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -95,6 +102,8 @@ class AutoencoderModule(ZooModule):
             "earlier_iterations": as_float(earlier_iterations, "earlier_iterations", positive=earlier_iterations != 0),
             "knee": None if knee is None else as_float(knee, "knee", positive=True),
             "spread_seed": spread_seed,
+            "lead_in_steps": as_int(lead_in_steps, "lead_in_steps", 0, MOST_STEPS),
+            "lead_in_bound": as_float(lead_in_bound, "lead_in_bound", positive=True),
         }
         if bound_target is not None and not union_bound:
             raise ValueError("bound_target needs a union_bound above 0")
@@ -108,12 +117,15 @@ class AutoencoderModule(ZooModule):
             k = as_int(self.decoder.encoder.k, "with spread_seed, k", 2, 1024)
             self.decoder.encoder.interleaver.copy_(spread_interleaver(k, as_int(spread_seed, "spread_seed", 0)))
         self.register_buffer("running_means", torch.zeros(2), persistent=False)
+        self.lead_in_end = lead_in_steps
 
     def forward(self, batch: MessageBatch) -> Tensor:
         """Encode, add the noise, and return the decoder's logits."""
         return self._decode(self.decoder.encoder(batch.bits), batch)
 
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
+        if self.global_step < self.lead_in_end:
+            return self._lead_in_loss(batch.bits)
         if not self.settings["union_bound"]:
             return self._decoding_loss(self.decoder.encoder(batch.bits), batch)
         symbols, bound = self._encode_with_bound(batch.bits)
@@ -133,10 +145,10 @@ class AutoencoderModule(ZooModule):
 
     def training_step(self, batch: MessageBatch, batch_idx: int) -> None:
         optimizers: Any = self.optimizers()
-        share, stepping = self._lr_share(self.global_step), []
-        for part, optimizer, lr in zip(_PARTS, optimizers, ("encoder_lr", "lr"), strict=True):
+        stepping = []
+        for part, optimizer in zip(_PARTS, optimizers, strict=True):
             (group,) = optimizer.param_groups
-            group["lr"] = share * self.settings[lr]
+            group["lr"] = self._learning_rate(part)
             trained = self._part(batch) in (part, "joint")
             for weight in group["params"]:
                 weight.requires_grad_(trained)
@@ -179,11 +191,12 @@ class AutoencoderModule(ZooModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
-        checkpoint["running_means"] = self.running_means
+        checkpoint["running_means"], checkpoint["lead_in_end"] = self.running_means, self.lead_in_end
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         self.running_means.copy_(checkpoint.get("running_means", self.running_means))
+        self.lead_in_end = checkpoint.get("lead_in_end", 0)
 
     def export(self, folder: Path) -> None:
         if self.trainer.interrupted:  # There is about a second left.
@@ -195,6 +208,23 @@ class AutoencoderModule(ZooModule):
     def _report(self, stage: str) -> dict[str, float]:
         self.log(f"{stage}/uncoded_ber", self.checked_data().uncoded_ber(), sync_dist=True)
         return super()._report(stage)
+
+    def _learning_rate(self, part: str) -> float:
+        """Return a part's learning rate at this step. The decoder's warm-up begins when the lead-in ends."""
+        if part == "encoder":
+            return self._lr_share(self.global_step) * self.settings["encoder_lr"]
+        return self._lr_share(self.global_step, first_step=self.lead_in_end) * self.settings["lr"]
+
+    def _lead_in_loss(self, bits: Tensor) -> Tensor:
+        """Return the union bound over its running mean, and end the lead-in once that mean is low enough."""
+        _, bound = self._encode_with_bound(bits)
+        self.log("train/union_bound", bound, batch_size=1)
+        of_all_ranks, mean = self.trainer.strategy.reduce(bound.detach().clone()), self.running_means[1]
+        mean.copy_(torch.where(mean > 0, mean.lerp(of_all_ranks, _LEAD_IN_MEMORY), of_all_ranks))
+        if mean < self.settings["lead_in_bound"]:
+            self.lead_in_end = self.global_step + 1
+        scaled = bound / float(mean)
+        return scaled + (bound - scaled).detach()
 
     def _decode(self, symbols: Tensor, batch: MessageBatch) -> Tensor:
         return self.decoder.read(self._decoder_input(batch.received(symbols), batch))
@@ -230,7 +260,7 @@ class AutoencoderModule(ZooModule):
 
     def _part(self, batch: MessageBatch) -> str:
         """Return which optimiser steps on a batch: ``encoder``, ``decoder``, or ``joint`` for both."""
-        return batch.part
+        return "encoder" if self.global_step < self.lead_in_end else batch.part
 
     def decisions(self, batch: MessageBatch) -> list[tuple[Tensor, Tensor]]:
         return [(self(batch), batch.bits)]

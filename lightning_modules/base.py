@@ -225,12 +225,12 @@ class ZooModule(LightningModule):
         """Return the logits and the true bits of each group of a validation batch."""
         raise NotImplementedError
 
-    def _lr_share(self, step: int) -> float:
-        """Return the share of the peak learning rate at a step."""
+    def _lr_share(self, step: int, first_step: int = 0) -> float:
+        """Return the share of the peak learning rate at a step, for weights that learn from ``first_step`` on."""
         schedule, steps = self.settings["schedule"], self.trainer.max_steps
         if steps < 0 and schedule != "constant":
             raise ValueError(f"the data never end, so the {schedule} schedule needs the trainer's max_steps")
-        return lr_factor(schedule, self.settings["warmup_steps"], steps, step)
+        return lr_factor(schedule, self.settings["warmup_steps"], steps - first_step, max(step - first_step, 0))
 
     def _autocast(self) -> AbstractContextManager[Any]:
         has_it = (

@@ -115,7 +115,7 @@ class CodeSearchModule(_TableCodeModule):
     def _part(self, batch: MessageBatch) -> str:
         return "decoder" if self.global_step < self.search_steps else "encoder"
 
-    def _lr_share(self, step: int) -> float:
+    def _lr_share(self, step: int, first_step: int = 0) -> float:
         start, stop = (
             (0, self.search_steps) if step < self.search_steps else (self.search_steps, self.trainer.max_steps)
         )

@@ -85,6 +85,14 @@ def test_the_trellis_pass_and_its_gradient(trellis, exact, terminated, coded):
     assert_agrees(partial(one_pass, outputs=trellis.columns if coded else 1), llr, gradients=True)
 
 
+@pytest.mark.parametrize("trellis", [LTE, slow(LARGEST)], ids=str)
+def test_the_states_probabilities(trellis):
+    def probabilities(llr):
+        return torch.stack(ops.state_metrics(llr, trellis)).softmax(-1)
+
+    assert_agrees(probabilities, 2 * torch.randn(size(5, 1001), size(12, 71), trellis.columns))
+
+
 def test_the_gradient_of_an_unknown_bit_is_that_of_a_nearly_unknown_one():
     llr = torch.randn(2, 6, 2)
     llr[1], llr[0, 3, 1] = llr[0], 0

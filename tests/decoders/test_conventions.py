@@ -55,7 +55,7 @@ SPARSE_CODES = [NrLdpc(44, 100)]
 # The other kinds of code meet one or two decoders each.
 OTHER_KINDS = [
     ("scl", NrPolar(40, 100)),
-    ("viterbi", LteTailBiting(40)),
+    ("viterbi", LteTailBiting(40, 120)),
     ("osd:order=1", Bch(63, 36)),
     ("osd:order=1", Linear(Bch(63, 36).parity_check_matrix)),
     ("min-sum", WifiLdpc(648, "2/3")),

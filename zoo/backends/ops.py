@@ -16,7 +16,6 @@ from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.unknown_start import request_with_lead_in, without_lead_in
 from zoo.backends.dispatch import dispatch
 from zoo.backends.reference import linear_scan as reference_scan
-from zoo.backends.reference import trellis_pass as reference_pass
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
@@ -65,10 +64,12 @@ def trellis_pass(llr: Tensor, trellis: Trellis, *, exact: bool, terminated: bool
 def state_metrics(llr: Tensor, trellis: Trellis) -> tuple[Tensor, Tensor]:
     """Return log-MAP's ``[blocks, steps, states]`` forward metrics before each step, and the backward ones after it.
 
+    They are the logarithms of probabilities, but for a constant at each step, and carry no gradient.
+
     Args:
         llr: As for ``trellis_pass``, of a terminated trellis.
     """
-    return reference_pass.state_metrics(reference_pass.branch_penalties(llr)[1], trellis, exact=True, terminated=True)
+    return dispatch("state_metrics", llr.detach(), trellis)
 
 
 def polar_program(program: PolarProgram, llr: Tensor, weights: Tensor | None = None) -> Tensor:

@@ -58,7 +58,7 @@ class FrameDecoding:
         if not self._doubted or self._settled:
             return []
         titles = " or ".join(standard.title for standard in self._doubted)
-        return [f"The fields of these frames fit {titles}, and none has passed as either; --standard says which."]
+        return [f"The fields of these frames fit {titles}, and none has passed; --standard says which."]
 
     def receptions(self, path: Path, show_progress: ShowProgress) -> Iterator[Reception]:
         """Yield a file's frames. Whatever is wrong with it is a ``ValueError`` that starts with its path."""
@@ -83,9 +83,11 @@ class FrameDecoding:
                 if tried and tried[-1].ok:
                     settled = self._settle(frame, standard)
                     break
+                if tried and self.cascade:  # Decoders that were chosen, and that take its code, speak for a standard.
+                    break
             if not tried:
                 raise ValueError(f"{frame.name}: {errors[0]}")
-            self._doubted = frame.standards if len(tried) > 1 else self._doubted
+            self._doubted = frame.standards if len(frame.standards) > 1 and not errors else self._doubted
             found = tried[-1] if tried[-1].ok else tried[0]
             found.name, found.position = frame.name, position
             found.recording, found.sent = frame.recording, frame.payload

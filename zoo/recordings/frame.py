@@ -1,6 +1,6 @@
 """One recorded frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -47,7 +47,9 @@ class Frame:
     def decode(self, decoder: Decoders | None = None) -> Verdict:
         """Decode it, by default with the receiver's own classical decoder."""
         found = self._as_each(lambda row, fields: row.receive(self.llr, fields, Cascade.of(decoder, row.decoder)))
-        best = max(found, key=lambda each: bool(each.ok))
+        best = next(found)
+        if decoder is None and not best.ok:  # A decoder that was chosen, and that takes its code, settles the standard.
+            best = next((each for each in found if each.ok), best)
         return Verdict(bool(best.ok), best.payload)
 
     def labelled_blocks(self, payload: bytes) -> list[LabelledBlock]:
@@ -55,14 +57,13 @@ class Frame:
         found = self._as_each(lambda row, fields: row.labelled_blocks(self.llr, fields, payload))
         return min(found, key=lambda blocks: sum(count_wrong_signs(*block) for block in blocks))
 
-    def _as_each(self, work: Callable[[Standard, FrameFields], _Result]) -> list[_Result]:
+    def _as_each(self, work: Callable[[Standard, FrameFields], _Result]) -> Iterator[_Result]:
         """Do some work for each standard that it may be of. It is an error only if none of them takes the frame."""
-        results, errors = [], []
-        for standard in self.standards or possible_standards(self.settings, {}):
+        standards, errors = self.standards or possible_standards(self.settings, {}), []
+        for standard in standards:
             try:
-                results.append(work(standard, standard.own_fields(self.settings)))
+                yield work(standard, standard.own_fields(self.settings))
             except ValueError as error:
                 errors.append(error)
-        if not results:
+        if len(errors) == len(standards):
             raise errors[0]
-        return results

@@ -17,7 +17,7 @@ def run(llr: Tensor, trellis: Trellis, exact: bool, terminated: bool, outputs: i
     merge = torch.logsumexp if exact else torch.amax
     columns, leaving = torch.arange(trellis.columns, device=llr.device), table(trellis, "leaving", llr.device)
     label_bits, penalties = branch_penalties(llr)
-    alpha, beta = state_metrics(penalties, trellis, exact, terminated)
+    alpha, beta = path_metrics(penalties, trellis, exact, terminated)
     paths, labels = (alpha[..., None] + beta[:, :, leaving[..., 0]]).flatten(2), leaving[..., 1].flatten()
     extrinsics = []
     for column in range(outputs):
@@ -27,7 +27,7 @@ def run(llr: Tensor, trellis: Trellis, exact: bool, terminated: bool, outputs: i
     return torch.stack(extrinsics, -1)
 
 
-def state_metrics(penalties: Tensor, trellis: Trellis, exact: bool, terminated: bool) -> tuple[Tensor, Tensor]:
+def path_metrics(penalties: Tensor, trellis: Trellis, exact: bool, terminated: bool) -> tuple[Tensor, Tensor]:
     """Return the ``[blocks, steps, states]`` forward metrics before each step, and the backward ones after it."""
     merge, gammas = torch.logsumexp if exact else torch.amax, penalties.sum(-1).unbind(1)
 

@@ -2,6 +2,7 @@
 
 from typing import Literal, TypeAlias, get_args
 
+import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
@@ -9,6 +10,9 @@ from zoo.backends.ops import linear_scan
 from zoo.core.inputs import as_choice
 
 Candidate: TypeAlias = Literal["linear", "positive"]
+
+_FIRST_GAIN = 3.0
+"""With torch's first weights a block is nearly the identity, and training keeps the repetition code that gives."""
 
 
 class MinGru(nn.Module):
@@ -47,6 +51,9 @@ class MinGruBlock(nn.Module):
         self.norm_in, self.norm_out = nn.LayerNorm(features), nn.LayerNorm(features)
         self.recur = MinGru(features, candidate)
         self.narrow = nn.Linear(features, channels)
+        with torch.no_grad():
+            for layer in self.convolve, self.recur.project, self.narrow:
+                layer.weight *= _FIRST_GAIN
 
     def forward(self, inputs: Tensor) -> Tensor:
         strand, gate = self.widen(inputs).chunk(2, -1)
