@@ -19,7 +19,7 @@ test-slow: $(READY)
 	$(BIN)/python -m pytest -m slow -n auto --dist worksteal
 
 test-gpu: $(READY)
-	ZOO_TEST_DEVICE=cuda $(BIN)/python -m pytest -m gpu
+	ZOO_TEST_DEVICE=cuda $(BIN)/python -m pytest -m gpu -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

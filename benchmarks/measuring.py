@@ -60,7 +60,7 @@ class Run:
         decoders = dict(given) if isinstance(given, Mapping) else {spec: spec for spec in given}
         for (spec, levels), (label, channel) in itertools.product(self.codes.items(), self.channels.items()):
             code = Code.of(spec)
-            name = f"K = {code.k}, rate {code.rate.limit_denominator(6)}"
+            name = f"K = {code.k}, rate {getattr(code, 'nominal_rate', None) or code.rate.limit_denominator(6)}"
             case = self.case or (label if label and len(self.codes) == 1 else f"{name}, {label}".strip(", "))
             for some in [dict([each]) for each in decoders.items()] if self.step else [decoders]:
                 yield case, self._result(some, code, Channel.of(channel), levels, target, stored)

@@ -39,7 +39,7 @@ def curve() -> Table:
             ours, plain = measure(decoders, LteTurbo(6144), [level], max_blocks=300_000).points[level].values()
             ends = zip(ours.bler_interval, theirs.bler_interval, strict=True)
             overlap = max(next(ends)) <= min(next(ends))
-            figures = _rate(ours), _rate(theirs), str(overlap), str(plain.block_errors)
+            figures = _rate(ours), _rate(theirs), "yes" if overlap else "no", str(plain.block_errors)
             rows.append([f"{level:g}", f"{ours.block_errors} of {ours.blocks:,}", *figures])
     columns = ["Eb/N0 (dB)", "Frame errors", "Ours [95%]", "Published [95%]", "They overlap", "With 0.75 throughout"]
     return Table(columns, rows)

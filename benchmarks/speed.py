@@ -71,7 +71,9 @@ FRAMES = (
     ("adaptive-conv-wifi", 65_535, 4.0),
     *((f"{name}:paths=256", 65_535, 3.0) for name in ("viterbi", "adaptive-conv-wifi")),
 )
-_TURNS, _CPU_BATCHES, _GPU_BITS = 12, 8, 1 << 27
+_CPU_TURNS, _CPU_BATCHES, _GPU_TURNS, _GPU_BITS = 12, 8, 3, 1 << 26
+_LONGEST_FOR_SIONNA = 1000
+"""It launches several kernels for each step of a trellis, so on a GPU a long block takes it minutes."""
 
 
 class _Contender(NamedTuple):
@@ -84,9 +86,9 @@ class _Contender(NamedTuple):
 
 
 def beside_peers(device: torch.device) -> Table:
-    """Time each case."""
+    """Time each case. List decoding has no GPU kernel, and is left out there."""
     rows, yardstick = [], math.nan
-    for case in CASES:
+    for case in CASES if device == CPU else [case for case in CASES if "scl" not in case.decoders]:
         batches = _CPU_BATCHES if device == CPU else _GPU_BITS // (batch_blocks(case.code, device) * case.code.k)
         bits, llr = Source(case.code, Awgn(), 0, case.crc, device).draw(case.ebn0_db, range(max(batches, 1)))
         contenders = _contenders(case, llr, device == CPU)
@@ -115,7 +117,8 @@ def _contenders(case: Case, llr: Tensor, on_cpu: bool) -> dict[str, _Contender]:
         return lambda: decoder.decode(llr, code, crc=case.crc).logits
 
     found = {}
-    others = case.peers if on_cpu else {name: len(llr) for name in case.peers if name == "sionna"}
+    is_short = case.code.k <= _LONGEST_FOR_SIONNA
+    others = case.peers if on_cpu else {name: len(llr) for name in case.peers if name == "sionna" and is_short}
     for name in [*others, *(spec for spec in case.decoders if on_cpu or "precision" not in spec)]:
         prepare = getattr(peers, name) if name in others else partial(ours, name)
         try:
@@ -148,7 +151,7 @@ def _rates(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the bits a second in a batch and alone. They take turns, so that a busy spell meets everyone."""
     batches, singles = dict.fromkeys(contenders, math.nan), dict.fromkeys(contenders, math.nan)
-    for turn in range(_TURNS):
+    for turn in range(_CPU_TURNS if device == CPU else _GPU_TURNS):
         for name, each in contenders.items():
             if not turn or name != "sionna":  # It takes too long to be run again.
                 batches[name] = np.fmax(batches[name], each.decided.numel() / least_seconds(each.batch, 0.1, device))

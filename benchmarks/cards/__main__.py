@@ -92,7 +92,7 @@ def _section(
     results = [each for run in data.get("runs", []) for each in Run(**run).results(target, stored)]
     figures = Figures(results, target, data.get("omit", []), section.table)
     section.results = [result for _, result in results]
-    if data.get("show") in ("thresholds", "errors", "rates"):
+    if data.get("show") in ("thresholds", "errors", "rates", "seeds"):
         section.table = getattr(figures, data["show"])()
     section.charts = [[figures.chart(data["plot"])]] if "plot" in data else section.charts
     return section, figures

@@ -111,7 +111,7 @@ cne-turbo-lte:
     - [With an estimated channel it beats the baseline with a perfect one, not reproduced, 'It is {{ fading.gain("perfect", "CNE", "distance") }} behind, with the same caveats.']
     - - Its latency on a GPU, under TensorRT, suits real-time use
       - not tested
-      - "It has run on CPUs only. `zoo bench $model` times it."
+      - "It has not run under TensorRT. `zoo bench $model --device cuda` times it in torch."
 
 cne-conv-wifi:
   tags: [wifi, convolutional-code]
@@ -119,7 +119,8 @@ cne-conv-wifi:
   summary: >-
     A neural decoder for the 802.11 convolutional code, at any length and rate. It is the convolutional neural engine
     (CNE): a puncture-gated embedding, batch norm and a bidirectional LSTM. **Its weights were set by construction to run
-    the Viterbi algorithm, and training changed its errors by no more than chance.**
+    the Viterbi algorithm, and training changed its errors by no more than chance.** For the paper's experiment, learned
+    from random weights, see `cne-conv-wifi-2`.
   limits: >-
     Pick it to study neural decoders. On AWGN it equals `log-map` at far greater cost, so use `viterbi` in a receiver. It
     decodes `zoo.codes.Wifi`, and any other puncturing of the terminated (133, 171) code, from LLRs at any scale. Its
@@ -204,4 +205,107 @@ cne-conv-wifi:
     - [With an estimated channel it beats Viterbi with a perfect one, not reproduced, 'It is {{ fading.gain("perfect", "CNE", "distance") }} behind, with the same caveats.']
     - - Its latency on a GPU, under TensorRT, suits real-time use
       - not tested
-      - "It has run on CPUs only. `zoo bench $model` times it."
+      - "It has not run under TensorRT. `zoo bench $model --device cuda` times it in torch."
+
+cne-conv-wifi-2:
+  tags: [wifi, convolutional-code]
+  papers: [cne]
+  summary: >-
+    The CNE paper's decoder of the 802.11 convolutional code, learned from random weights. It is the convolutional neural
+    engine (CNE): a puncture-gated embedding, batch norm and a bidirectional LSTM of the paper's width. It contains no
+    classical decoder, and no weight is set by construction.
+  limits: >-
+    Pick it as the published baseline for neural decoders of convolutional codes. It comes close to `viterbi` at far
+    greater cost, and does not beat it, so use `viterbi` in a receiver. It was trained on AWGN alone, and under
+    fading it can be several dB behind. It decodes `zoo.codes.Wifi`, and any other
+    puncturing of the terminated (133, 171) code, from LLRs at any scale. It takes no `prior`, `crc` or `coded`.
+  usage: |
+    import zoo
+
+    psdu = zoo.wifi.with_fcs(b"a MAC header and body")
+    sent = zoo.wifi.encode(psdu, rate="3/4")
+    llr = zoo.channels.Awgn()(sent, ebn0_db=7.0, rate="3/4")
+    result = zoo.wifi.decode(llr, rate="3/4", length=len(psdu), decoder=zoo.load("$model"))
+    assert result.ok and result.psdu == psdu
+  training: >-
+    One run on an H100 trains it at K = 120, on rates 1/2, 2/3 and 3/4 at balanced offsets. The targets are `log-map`'s
+    posteriors of the bits and, with a weight that fades to nothing, of the trellis's states and coded bits. The heads that
+    read those are not saved. The paper trains on the true bits alone, with Adam and a wider embedding; `configs/paper` has
+    that recipe, which we have not run to its end. The input normalisation and the calibration of the offsets are ours.
+  sections:
+    cells:
+      title: Error rates
+      show: thresholds
+      plot: K = 120, rate 1/2
+      target: {ber: 1.0e-3}
+      text: >-
+        BPSK on AWGN, on the same noise, simulated on a GPU. The CNE is {{ cells.gain("viterbi", "CNE", "rate 1/2") }} behind
+        `viterbi` at rate 1/2, {{ cells.gain("viterbi", "CNE", "rate 2/3") }} at 2/3 and {{ cells.gain("viterbi", "CNE", "rate 3/4") }}
+        at 3/4. At rate 5/6, which training never meets, it is {{ cells.gain("viterbi", "CNE", "rate 5/6") }} behind.
+      runs:
+        - {decoders: &learned {CNE: $model, viterbi: viterbi}, codes: {"Wifi:k=120": [1.0, 2.0, 2.5, 3.0, 3.5, 4.0]}, options: &on_a_gpu {min_errors: 500, max_blocks: 60000, device: cuda}}
+        - decoders: *learned
+          codes: {
+            "Wifi:k=240": &half [2.5, 3.0, 3.5], "Wifi:k=480": *half, "Wifi:k=960": *half,
+            "Wifi:k=120,rate=2/3": &two_thirds [3.0, 3.5, 4.0], "Wifi:k=240,rate=2/3": *two_thirds, "Wifi:k=480,rate=2/3": *two_thirds, "Wifi:k=960,rate=2/3": *two_thirds,
+            "Wifi:k=120,rate=3/4": &three_quarters [3.5, 4.0, 4.5], "Wifi:k=240,rate=3/4": *three_quarters, "Wifi:k=480,rate=3/4": *three_quarters, "Wifi:k=960,rate=3/4": *three_quarters,
+            "Wifi:k=120,rate=5/6": &five_sixths [4.0, 4.5, 5.0, 6.0], "Wifi:k=240,rate=5/6": *five_sixths, "Wifi:k=480,rate=5/6": *five_sixths, "Wifi:k=960,rate=5/6": *five_sixths}
+          options: {min_errors: 300, max_blocks: 10000, stop_on: first, device: cuda}
+    cpu:
+      title: One point on a CPU
+      runs: [{decoders: *learned, codes: {"Wifi:k=120": [2.0]}}]
+    ablation:
+      title: The puncture embedding and the balanced offsets
+      show: seeds
+      target: {ber: 1.0e-3}
+      text: >-
+        Smaller CNEs for the (23, 35) code of 16 states, from random weights, with three seeds each. Without the offsets,
+        every rate trains at their mean Eb/N0. All meet the same noise, and each point runs to 1,000 block errors or 50,000 blocks.
+      train:
+        ablation/both-1: --config ablation/cne-conv-16-states --seed_everything=1 --data.seed=1
+        ablation/both-2: --config ablation/cne-conv-16-states --seed_everything=2 --data.seed=2
+        ablation/both-3: --config ablation/cne-conv-16-states --seed_everything=3 --data.seed=3
+        ablation/no-gate-1: --config ablation/cne-conv-16-states --seed_everything=1 --data.seed=1 --model.options.gate=false
+        ablation/no-gate-2: --config ablation/cne-conv-16-states --seed_everything=2 --data.seed=2 --model.options.gate=false
+        ablation/no-gate-3: --config ablation/cne-conv-16-states --seed_everything=3 --data.seed=3 --model.options.gate=false
+        ablation/no-offsets-1: --config ablation/cne-conv-16-states --seed_everything=1 --data.seed=1 --data.offsets_db=null
+        ablation/no-offsets-2: --config ablation/cne-conv-16-states --seed_everything=2 --data.seed=2 --data.offsets_db=null
+        ablation/no-offsets-3: --config ablation/cne-conv-16-states --seed_everything=3 --data.seed=3 --data.offsets_db=null
+      runs:
+        - decoders:
+            log-map: log-map
+            "both, 1": ./runs/ablation/both-1/model
+            "both, 2": ./runs/ablation/both-2/model
+            "both, 3": ./runs/ablation/both-3/model
+            "no embedding, 1": ./runs/ablation/no-gate-1/model
+            "no embedding, 2": ./runs/ablation/no-gate-2/model
+            "no embedding, 3": ./runs/ablation/no-gate-3/model
+            "no offsets, 1": ./runs/ablation/no-offsets-1/model
+            "no offsets, 2": ./runs/ablation/no-offsets-2/model
+            "no offsets, 3": ./runs/ablation/no-offsets-3/model
+          codes:
+            'Convolutional:k=120,generators=["23","35"]': [3.0, 3.5, 4.0]
+            'Convolutional:k=120,generators=["23","35"],pattern="1110"': [3.5, 4.0, 4.5]
+            'Convolutional:k=120,generators=["23","35"],pattern="111001"': [4.25, 4.75, 5.25]
+          options: {min_errors: 1000, max_blocks: 50000, device: cuda}
+    fading:
+      title: Fading, with no retraining
+      text: *fading_text
+      target: {ber: 1.0e-2}
+      runs:
+        - {decoders: {CNE: $model, baseline: "viterbi:traceback=120"}, codes: *conv_fading, channels: *estimated, options: &gpu_fading {<<: *fading_limits, device: cuda}, step: 2.0}
+        - {decoders: {perfect: "viterbi:traceback=120"}, codes: *conv_fading, channels: *perfect, options: *gpu_fading, step: 2.0}
+  claims:
+    - - It equals Viterbi on AWGN at every rate and length
+      - inconclusive
+      - 'It comes close, and is {{ cells.gain("viterbi", "CNE") }} behind. Its training is short, and was still gaining.'
+    - [It gains over 1 dB on Viterbi at K = 960 on AWGN, not reproduced, 'A correct Viterbi decoder is maximum-likelihood, and leaves no such room.']
+    - [It carries over to rate 5/6 and to longer blocks, reproduced, Only K = 120 and the rates up to 3/4 were trained on.]
+    - [The puncture embedding helps, not reproduced, 'On the code of 16 states, the seeds without it do as well. An LLR of exactly zero already marks a punctured bit.']
+    - [The balanced offsets help, not reproduced, 'On that code they are worth at most 0.03 dB, about as much as the seeds differ by.']
+    - - Under MIMO fading it gains over 5 dB
+      - not reproduced
+      - >-
+        At BER 1e-2 it gains {{ fading.gain("CNE", "baseline", "distance") }} on Viterbi behind the paper's demapper, as we
+        read it. Behind a demapper that weights by SINR it is {{ fading.gain("baseline", "CNE", "weighted") }} behind.
+    - [With an estimated channel it beats Viterbi with a perfect one, not reproduced, 'It is {{ fading.gain("perfect", "CNE", "distance") }} behind.']

@@ -78,6 +78,22 @@ class Figures:
         table[0][0] = f"dB for {metric.upper()} {scientific(rate, 1)}"
         return table
 
+    def losses(self, variant: str, case: str = "") -> list[float]:
+        """Return the dB that each seed of a variant needs beyond the first decoder. Labels are as ``variant, 1``."""
+        needed, first = self.needed(), next(iter(self.results[0][1].decoders))
+        own = [key for key in needed if key[1].rpartition(", ")[0] == variant and case in key[0]]
+        pairs = [(needed[key], needed[key[0], first]) for key in own]
+        return [ours.ebn0_db - theirs.ebn0_db for ours, theirs in pairs if ours and theirs]
+
+    def seeds(self) -> list[list[str]]:
+        """Return a table of each variant's ``losses``."""
+        cases, (first, *labels) = (list(dict.fromkeys(names)) for names in zip(*self.curves, strict=True))
+        ((metric, rate),) = self.target.items()
+        table = [[f"dB behind {first} at {metric.upper()} {scientific(rate, 1)}", *cases]]
+        for variant in dict.fromkeys(label.rpartition(", ")[0] for label in labels):
+            table.append([variant, *(" / ".join(f"{x:z.2f}" for x in self.losses(variant, case)) for case in cases)])
+        return table
+
     def errors(self) -> list[list[str]]:
         """Return a table of the block errors at each point."""
         labels = [label for label in self.results[0][1].decoders if label not in self.omit]

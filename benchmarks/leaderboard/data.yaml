@@ -58,9 +58,9 @@ tables:
     starts: [2.75, 4.0, 3.0, 5.25, 5.5, 22, 24]
     ebn0_db: 3.1
     text: >
-      `adaptive-conv-wifi` contains `max-log-map`. `cne-conv-wifi` is the Viterbi algorithm, built into an LSTM's
-      weights, and training changed its errors by no more than chance.
-    decoders: [adaptive-conv-wifi, cne-conv-wifi, viterbi, "viterbi:precision=int16", "log-map:normalize=true", "max-log-map:clip=1"]
+      `adaptive-conv-wifi` contains `max-log-map`. `cne-conv-wifi-2` was learned from random weights. `cne-conv-wifi` is the
+      Viterbi algorithm, built into an LSTM's weights, and training changed its errors by no more than chance.
+    decoders: [adaptive-conv-wifi, cne-conv-wifi-2, cne-conv-wifi, viterbi, "viterbi:precision=int16", "log-map:normalize=true", "max-log-map:clip=1"]
   5G NR LDPC, K = 256, rate 1/2:
     code: NrLdpc:k=256,n=512
     starts: [1.75, 2.5, 1.0, 4.5, 4.0, 12, 16]

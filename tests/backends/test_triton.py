@@ -13,7 +13,7 @@ import torch
 
 import zoo
 from tests.support import foreign
-from tests.support.accelerated import DEVICE, interpreter, size, triton_backend
+from tests.support.accelerated import DEVICE, INTERPRETED, interpreter, size, triton_backend
 from tests.support.helpers import ROOT, run, transmit
 from zoo.algorithms.belief_propagation import BeliefPropagation, MinSumRule, SumProductRule, TwoMinimaRule
 from zoo.algorithms.descriptions import BcjrPass, ScanPass, TurboLoop
@@ -130,6 +130,7 @@ def test_the_gradient_of_an_unknown_bit_is_that_of_a_nearly_unknown_one():
 )
 def test_a_decoder(spec, code, options):
     decoder, llr = load(spec), received(code, size(5, 1001))[1]
+    prior = torch.randn(len(llr), code.k)
 
     def decode(llr, prior):
         found = decoder.to(llr.device).decode(
@@ -137,7 +138,12 @@ def test_a_decoder(spec, code, options):
         )
         return found.tensors()
 
-    assert_agrees(decode, llr, torch.randn(len(llr), code.k), tolerance=2e-3)
+    # A turbo polar loop that does not converge is chaotic: rounding alone changes the reference's own logits.
+    with zoo.use_backend("reference"):
+        exact, rounded = (decode(llr * (1 + x * torch.randn(llr.shape)), prior)[0] for x in (0, 1e-6))
+    is_stable = torch.isclose(exact, rounded, 2e-4, 2e-4).all(1) | (not isinstance(code, TurboPolar))
+    assert is_stable.float().mean() > 0.3
+    assert_agrees(decode, llr[is_stable], prior[is_stable], tolerance=2e-3)
 
 
 RULES = {
@@ -374,6 +380,7 @@ def test_decoding_on_the_cpu_does_not_import_triton(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Triton is built for Linux")
+@pytest.mark.skipif(not INTERPRETED, reason="on a GPU, the other tests compile every kernel")
 @pytest.mark.parametrize("version", ["{}.{}.0".format(*launching.OLDEST_TRITON), NEWEST_TRITON])
 def test_every_kernel_compiles_for_ampere_and_hopper(version, tmp_path):
     """Needs a package index."""

@@ -170,7 +170,7 @@ def test_the_benchmark_gives_a_peer_as_many_blocks_as_fit(cuda, monkeypatch, cap
     monkeypatch.setattr(peers, "sionna", peer)
     monkeypatch.setattr(speed, "CASES", [speed.Case(CODE, 9.0, ("viterbi:precision=int16", "viterbi"), {"sionna": 1})])
     monkeypatch.setattr(speed, "_GPU_BITS", 1)
-    monkeypatch.setattr(speed, "_TURNS", 1)
+    monkeypatch.setattr(speed, "_GPU_TURNS", 1)
     speed.main([f"--device={cuda}"])
     theirs, ours = (
         [cell.strip() for cell in line.split("|")[2:-1]] for line in capsys.readouterr().out.splitlines()[4:6]

@@ -68,8 +68,13 @@ def test_a_cards_earlier_text_does_not_reach_its_next(monkeypatch):
 def test_the_readme_repeats_only_figures_of_the_card(name):
     (row,) = [line for line in (ROOT / "README.md").read_text().splitlines() if f"](cards/{name})" in line]
     cards = " ".join((ROOT / "cards" / x / "README.md").read_text() for x in re.findall(r"\(cards/([\w-]+)\)", row))
+    measured, headline = re.sub(r"## Training.*?Weights SHA-256", "", cards, flags=re.S), row.split(" | ")[-1]
     number = r"(?<![\w.-])\d[\d,]*(?:\.\d+)?(?:e-\d+)?(?<!,)"
-    assert set(re.findall(number, row.split(" | ")[-1])) <= set(re.findall(number, cards))
+    assert set(re.findall(number, headline)) <= set(re.findall(number, measured))
+    # A gain is a difference, which the card must state itself. A cell of its tables that happens to match is no source.
+    prose = " ".join(line for line in measured.splitlines() if "±" not in line)
+    gains = re.findall(rf"(?:gains?|[Ww]ithin|and) ({number}) dB|({number}) dB (?:ahead|behind|from|over)", headline)
+    assert {"".join(gain) for gain in gains} <= set(re.findall(rf"({number})(?: dB| to )", prose))
 
 
 def test_the_recipe_starts_from_nothing(name):

@@ -1,6 +1,7 @@
 """The commands that list and describe models, and write their cards."""
 
 import inspect
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -75,4 +76,5 @@ def card_command(
 
 
 def _first_sentence(text: str) -> str:
-    return " ".join(text.split()).split(". ")[0].removesuffix(".")
+    """Leave out any citation in brackets, whose abbreviations would end the sentence."""
+    return re.sub(r" \([^()]*, \d{4}\)", "", " ".join(text.split())).split(". ")[0].removesuffix(".")

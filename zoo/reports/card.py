@@ -123,7 +123,7 @@ def _training(history: tuple[dict[str, Any], ...], recipe: str | None) -> str:
             *([_data(run["data"])] if recipe is None else []),
             f"{escape(run['optimizer'])}, {run['lr']:g}",
             f"{run['steps']:,} × {escape(run['data']['batch_size'])}",
-            f"{run['core_hours']:.2f}",
+            f"{run['core_hours']:.2f}" + (", with a GPU" if run.get("device") == "cuda" else ""),
         ]
         for stage, run in enumerate(history, 1)
     ]

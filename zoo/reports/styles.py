@@ -11,14 +11,14 @@ _LOOKS = (
     ("o", "#222222", "log-map sum-product"),
     ("s", "#8c8c8c", "max-log-map min-sum sc"),
     ("^", "#d55e00", "cne-turbo-lte cne-conv-wifi turbo-polar-nn turboae-mingru neural-min-sum-nr"),
-    ("D", "#0072b2", "tinyturbo-lte turbo-polar-e2e turboae-cnn"),
+    ("D", "#0072b2", "tinyturbo-lte turbo-polar-e2e turboae-cnn cne-conv-wifi-2"),
     ("v", "#009e73", "adaptive-turbo-lte adaptive-conv-wifi adaptive-ldpc-nr turboae-serial"),
     ("P", "#cc79a7", "tinyturbo-lte-6 turbo-polar-nn-paper turboae-gru"),
     ("X", "#e69f00", "turbonet-lte-40 productae"),
     ("<", "#56b4e9", "tinyturbo-lte-paper scl"),
     (">", "#882255", "neural-osd-lte turboae-serial-2"),
     ("p", "#332288", "viterbi scan"),
-    ("*", "#999933", "osd"),
+    ("*", "#999933", "osd turboae-mingru-2"),
     ("h", "#8c510a", "turbo-osd turboae-cnn-100"),
 )
 _OWN_LOOK = {name: number for number, (*_, names) in enumerate(_LOOKS) for name in names.split()}
