@@ -14,8 +14,8 @@ from lightning import Callback, LightningModule
 from torch import Tensor, nn
 
 from datamodules.base import NumberedDataModule
+from lightning_modules.callbacks.numerics import Float32Default
 from lightning_modules.checkpoints import CHECKPOINT_KEY, CHECKPOINT_VERSION, own_part, read_checkpoint
-from lightning_modules.dtype import Float32Default
 from lightning_modules.history import Stage
 from lightning_modules.metrics import ErrorRates, metric_key
 from lightning_modules.optimization import MOST_STEPS, ScheduleName, lr_factor

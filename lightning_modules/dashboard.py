@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from lightning_modules.logger import default_project
+from lightning_modules.callbacks.logger import default_project
 from zoo.cli.support import one_line_errors
 from zoo.core.extras import require
 

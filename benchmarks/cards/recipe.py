@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 import zoo
-from lightning_modules.configs import find_config
+from lightning_modules.cli.configs import find_config
 
 _SOURCES = ("start_from", "network_from", "min_sum_from", "teacher")
 _DISPLAY = ("--trainer.logger", "--trainer.enable_progress_bar")

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import torch
-import yaml
 from lightning import Callback, Trainer
 from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
@@ -15,9 +14,10 @@ from lightning.pytorch.strategies import SingleDeviceStrategy
 import datamodules
 import lightning_modules
 import zoo
+from lightning_modules.cli.configs import shipped_configs
 from tests.support import foreign
 from tests.support.foreign import traffic
-from tests.support.helpers import ROOT
+from tests.support.helpers import config_settings
 from zoo.codes import CRC16, LteTurbo, NrLdpc, Polar, TurboPolar, Wifi
 from zoo.evaluation import source
 from zoo.store.loading import load
@@ -148,7 +148,7 @@ def fit_on_the_stand_in(module, data, steps, **options):
 
 def small_run(name):
     """Return a config's module and a small version of its data, with the trainer's clipping."""
-    config = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())
+    config = config_settings(name)
     (model_class, model), (data_class, data) = (
         (config[x]["class_path"], config[x]["init_args"]) for x in ("model", "data")
     )
@@ -172,9 +172,9 @@ def small_run(name):
 
 def last_stages():
     """A model's last stage has its name, or else `final` or `fades`. One model is trained without backpropagation."""
-    for path in sorted((ROOT / "configs").glob("*.yaml")):
-        if re.fullmatch(r"[^.]+(\.final|\.fades)?", path.stem) and "WeightedScanModule" not in path.read_text():
-            yield pytest.param(path.stem, marks=[slow] * (path.stem != "tinyturbo-lte"))
+    for name, path in shipped_configs().items():
+        if re.fullmatch(r"[^./]+(\.final|\.fades)?", name) and "WeightedScanModule" not in path.read_text():
+            yield pytest.param(name, marks=[slow] * (name != "tinyturbo-lte"))
 
 
 @pytest.mark.filterwarnings("ignore:.*gradient of belief propagation")

@@ -4,14 +4,13 @@ from functools import partial
 
 import pytest
 import torch
-import yaml
 from scipy import stats
 
 import datamodules
 import lightning_modules
 import zoo
 from tests.support import foreign
-from tests.support.helpers import ROOT, transmit
+from tests.support.helpers import config_settings, transmit
 from zoo.backends.triton import launching
 from zoo.codes import CRC16, Convolutional, LteTurbo, NrPolar, Polar, TailBiting, TurboPolar, Wifi
 from zoo.llr.local_levels import levels
@@ -145,7 +144,7 @@ def test_student_t_noise_has_its_distribution_in_float32():
     ],
 )
 def test_a_training_step_stays_on_another_device(name):
-    config = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())
+    config = config_settings(name)
     (model_class, model), (data_class, data) = (
         (config[x]["class_path"], config[x]["init_args"]) for x in ("model", "data")
     )

@@ -14,17 +14,17 @@ import zoo
 from datamodules import CodedDataModule, MessageDataModule, Phase
 from lightning_modules import DecoderModule, DistillationModule, ErrorRates, ExportModel, Monitor
 from lightning_modules.cli import main
+from lightning_modules.cli.configs import shipped_configs
 from lightning_modules.optimization import lr_factor
 from tests.support.custom_network import Dense
-from tests.support.helpers import ROOT, short_run
+from tests.support.helpers import config_settings, short_run
 from zoo.cli import main as zoo_main
 from zoo.codes import LteTurbo
 from zoo.models.autoencoder.base import Encoder
 from zoo.store.folder import weights_sha256
 
-CONFIGS = sorted(path.relative_to(ROOT / "configs").with_suffix("") for path in (ROOT / "configs").rglob("*.yaml"))
 # The others are overlays, and the tutorial's, which the docs' tests run.
-CONFIGS = [name for name in CONFIGS if name.parts[0] not in ("overlays", "recordings")]
+CONFIGS = [name for name in shipped_configs() if not name.startswith(("overlays/", "recordings"))]
 SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
 QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}
 TINY = {
@@ -53,8 +53,8 @@ def fit(module, steps, data=None, **settings):
 
 def quick_or_slow(config):
     """Leave other stages and the paper-size models to the slow suite."""
-    quick = str(config) in (*zoo.list_models(), "scratch/serial-mingru") and config.name != "adaptive-conv-wifi"
-    return pytest.param(config, id=str(config), marks=[] if quick else [pytest.mark.slow])
+    quick = config in (*zoo.list_models(), "scratch/serial-mingru") and config != "adaptive-conv-wifi"
+    return pytest.param(config, marks=[] if quick else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize("name", [quick_or_slow(config) for config in CONFIGS])
@@ -65,9 +65,9 @@ def test_every_config_runs_from_any_folder_and_leaves_a_model(name, monkeypatch)
     assert zoo.load(f"./runs/{name}/model").history[-1]["steps"] == 3
 
 
-@pytest.mark.parametrize("name", [name for name in CONFIGS if "cne" in name.name], ids=str)
+@pytest.mark.parametrize("name", [name for name in CONFIGS if "cne" in name])
 def test_cne_configs_train_at_k_120_on_awgn_and_never_at_rate_5_6(name):
-    data = CodedDataModule(**yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())["data"]["init_args"])
+    data = CodedDataModule(**config_settings(name)["data"]["init_args"])
     assert data.channel == zoo.channels.Awgn()
     assert all(code.k == 120 and code.rate <= 0.75 for code in data.codes)
 

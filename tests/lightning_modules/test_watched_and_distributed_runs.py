@@ -21,8 +21,8 @@ from wandb.proto.wandb_internal_pb2 import Record
 import zoo
 from datamodules import CodedDataModule
 from lightning_modules import dashboard
+from lightning_modules.callbacks.gap import ClassicalCurve
 from lightning_modules.cli import main
-from lightning_modules.gap import ClassicalCurve
 from tests.support.helpers import ROOT, run, short_run
 from zoo.store.folder import weights_sha256
 

@@ -9,8 +9,8 @@ from lightning import Callback, Trainer
 import zoo
 from datamodules import MessageDataModule, Phase
 from lightning_modules import AutoencoderModule, CodeSearchModule, ExactDistillationModule, ExportModel
-from lightning_modules.table_codes import table_code_for
-from lightning_modules.table_codes.windows import bit_extrinsics, likelihoods, windows
+from lightning_modules.recipes.table_codes import table_code_for
+from lightning_modules.recipes.table_codes.windows import bit_extrinsics, likelihoods, windows
 from tests.support.helpers import all_words, transmit
 from tests.support.small_models import QUIET, SMALL
 from zoo.cli import main

@@ -10,7 +10,7 @@ from huggingface_hub import ModelCard
 
 import zoo
 from benchmarks.cards.__main__ import report as report_from_data
-from lightning_modules.configs import find_config
+from lightning_modules.cli.configs import find_config
 from tests.support.helpers import ROOT
 from zoo.evaluation.labelling import labelled_decoders
 from zoo.reports.card import render_card

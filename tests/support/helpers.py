@@ -42,9 +42,15 @@ def all_words(k):
     return (torch.arange(1 << k)[:, None] >> torch.arange(k) & 1).float()
 
 
+def config_settings(name):
+    from lightning_modules.cli.configs import find_config  # Lightning is slow to import.
+
+    return yaml.safe_load(find_config(name).read_text())
+
+
 def short_run(config):
     """Return the flags for three small steps of a shipped config."""
-    data = yaml.safe_load((ROOT / f"configs/{config}.yaml").read_text())["data"]["init_args"]
+    data = config_settings(config)["data"]["init_args"]
     phases = [phase | {"batch_size": 2} for phase in data.get("phases", [])]
     small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
     short = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]

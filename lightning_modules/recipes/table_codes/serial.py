@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss, pad
 
-from lightning_modules.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
-from lightning_modules.table_codes.windows import (
+from lightning_modules.recipes.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
+from lightning_modules.recipes.table_codes.windows import (
     bit_extrinsics,
     branch_probabilities,
     grouped,

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
-from lightning_modules.hard_blocks import are_hard
+from lightning_modules.recipes.hard_blocks import are_hard
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import as_int
 from zoo.models.neural_min_sum import NeuralMinSum

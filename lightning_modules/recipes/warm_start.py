@@ -10,7 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 from datamodules import MessageBatch
 from lightning_modules.autoencoder import AutoencoderModule
 from lightning_modules.optimization import MOST_STEPS, lr_factor
-from lightning_modules.table_codes import table_code_for
+from lightning_modules.recipes.table_codes import table_code_for
 from zoo.core.inputs import as_int
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.models.autoencoder.growing import grown

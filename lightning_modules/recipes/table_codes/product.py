@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
-from lightning_modules.table_codes.base import TableCode
-from lightning_modules.table_codes.windows import log_ratio
+from lightning_modules.recipes.table_codes.base import TableCode
+from lightning_modules.recipes.table_codes.windows import log_ratio
 from zoo.models.autoencoder.product import ProductAe, ProductEncoder
 
 SIDE, ROW = 8, 16

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from lightning_modules.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
-from lightning_modules.table_codes.windows import bit_extrinsics, likelihoods, parity_tables, windows
+from lightning_modules.recipes.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
+from lightning_modules.recipes.table_codes.windows import bit_extrinsics, likelihoods, parity_tables, windows
 from zoo.models.autoencoder.parallel import TurboAe
 
 

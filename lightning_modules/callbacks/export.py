@@ -12,8 +12,8 @@ from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from lightning_modules.base import ZooModule
+from lightning_modules.callbacks.monitor import Monitor
 from lightning_modules.checkpoints import last_checkpoint_path
-from lightning_modules.monitor import Monitor
 from zoo.reports.tables import scientific
 
 _log = logging.getLogger("lightning.pytorch")

@@ -9,7 +9,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
-from lightning_modules.hard_blocks import hard_blocks
+from lightning_modules.recipes.hard_blocks import hard_blocks
 from zoo.core.inputs import as_float, as_int
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.models.turbo_polar import WeightedScan

@@ -22,14 +22,29 @@ _DURATION_OR_LEADING_ZERO = re.compile(r"\d+(:\d+){3}|[-+]?0[\d_]+")
 _LONGEST_MESSAGE = 300
 
 
+def shipped_configs() -> dict[str, Path]:
+    """Return each shipped config by its name: ``<model>`` for a folder's main.yaml, and ``<model>.<stage>``."""
+    root, configs = shipped_folder("configs"), {}
+    for file in root.rglob("*.yaml"):
+        if file.with_name("main.yaml").is_file():
+            configs[f"{file.parent.name}.{file.stem}".removesuffix(".main")] = file
+        else:
+            configs[file.relative_to(root).with_suffix("").as_posix()] = file
+    return dict(sorted(configs.items()))
+
+
 def find_config(name: str) -> Path:
-    """Return the file of that name, or else the shipped config: ``cne-turbo-lte`` or ``configs/cne-turbo-lte.yaml``."""
-    path, shipped = Path(name).expanduser(), shipped_folder("configs")
-    for candidate in (path, shipped / f"{name.removeprefix('configs/').removesuffix('.yaml')}.yaml"):
+    """Return the file of that name, or else the shipped config, with or without ``configs/`` and ``.yaml``."""
+    bare, shipped = name.removeprefix("configs/").removesuffix(".yaml"), shipped_configs()
+    for candidate in (Path(name).expanduser(), shipped.get(bare, shipped_folder("configs") / f"{bare}.yaml")):
         if candidate.is_file():
             return candidate
-    names = sorted(file.relative_to(shipped).with_suffix("").as_posix() for file in shipped.rglob("*.yaml"))
-    raise ValueError(f"there is no config file {name}; the shipped configs are {', '.join(names)}")
+    raise ValueError(f"there is no config file {name}; the shipped configs are {', '.join(shipped)}")
+
+
+def config_name(path: Path) -> str:
+    """Return the name of a shipped config, or the stem of any other file."""
+    return next((name for name, file in shipped_configs().items() if file.samefile(path)), path.stem)
 
 
 class ConfigParser(LightningArgumentParser):

@@ -4,10 +4,10 @@ A table code has an autoencoder's structure but no network. Its exact, different
 find a good table in a minute.
 """
 
-from lightning_modules.table_codes.base import TableCode
-from lightning_modules.table_codes.parallel import ParallelTableCode
-from lightning_modules.table_codes.product import ROW, SIDE, ProductTableCode
-from lightning_modules.table_codes.serial import SerialTableCode
+from lightning_modules.recipes.table_codes.base import TableCode
+from lightning_modules.recipes.table_codes.parallel import ParallelTableCode
+from lightning_modules.recipes.table_codes.product import ROW, SIDE, ProductTableCode
+from lightning_modules.recipes.table_codes.serial import SerialTableCode
 from zoo.models.autoencoder.base import Autoencoder
 from zoo.models.autoencoder.parallel import TurboAe
 from zoo.models.autoencoder.product import ProductAe

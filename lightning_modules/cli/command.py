@@ -1,4 +1,4 @@
-"""The ``lightning`` command."""
+"""LightningCLI, with the zoo's defaults and its ways of resuming."""
 
 import os
 import shlex
@@ -21,6 +21,9 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from datamodules.base import NumberedDataModule
 from lightning_modules import ExportModel, RunLogger
 from lightning_modules.base import ZooModule
+from lightning_modules.callbacks.logger import RememberRun, continue_run
+from lightning_modules.callbacks.monitor import Monitor
+from lightning_modules.callbacks.preemption import Preemption, is_from_this_job, was_requeued
 from lightning_modules.checkpoints import (
     AtomicCheckpoints,
     PeriodicCheckpoint,
@@ -28,14 +31,10 @@ from lightning_modules.checkpoints import (
     own_part,
     read_checkpoint,
 )
-from lightning_modules.configs import ConfigParser, find_config
-from lightning_modules.logger import RememberRun, continue_run
-from lightning_modules.monitor import Monitor
-from lightning_modules.preemption import Preemption, is_from_this_job, was_requeued
+from lightning_modules.cli.configs import ConfigParser, config_name, find_config
 from zoo.cli.support import end_soon_after_interrupt, keep_freed_memory, one_line_errors, take_imports, take_option
 from zoo.core.files import write_atomically
 from zoo.core.inputs import as_int
-from zoo.store.shipped import shipped_folder
 
 _HELP = (
     "Train and test decoders. --config takes a file or the name of a shipped config, and --import MODULE loads your "
@@ -81,8 +80,7 @@ def _unbroken_command(given: list[str]) -> str:
 def _run_name(configs: list[Path]) -> str:
     if not configs:
         return "run"
-    folder, name = configs[0].resolve().parent, configs[0].stem
-    name = f"{folder.name}/{name}" if folder.parent == shipped_folder("configs") else name
+    name = config_name(configs[0])
     in_sweep = os.environ.get("WANDB_SWEEP_ID") and os.environ.get("WANDB_RUN_ID")
     return f"{name}/{in_sweep}" if in_sweep else name
 

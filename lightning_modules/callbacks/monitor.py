@@ -11,7 +11,7 @@ from lightning.pytorch.callbacks.progress.tqdm_progress import Tqdm
 from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.utilities import move_data_to_device, rank_zero_info
 
-from lightning_modules.gap import ClassicalCurve, bit_error_rates
+from lightning_modules.callbacks.gap import ClassicalCurve, bit_error_rates
 from lightning_modules.metrics import metric_key
 from zoo.core.specs import parse_spec
 from zoo.reports.charts import Chart

@@ -1,0 +1,1 @@
+"""What runs beside a module: checkpoints, logs, and the export of the model."""

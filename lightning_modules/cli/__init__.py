@@ -1,0 +1,5 @@
+"""The ``lightning`` command."""
+
+from lightning_modules.cli.command import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The modules that train one model each, in its own way."""
