@@ -1,7 +1,9 @@
 """Training batches, made on the fly from the zoo's codes and channels."""
 
-from datamodules.coded import Batch, CodedDataModule, Group
+from datamodules.base import NumberedDataModule
+from datamodules.coded import CodedDataModule, GroupDataModule
 from datamodules.extrinsic import ExtrinsicDataModule, ExtrinsicPairs
+from datamodules.groups import Batch, Group
 from datamodules.messages import MessageBatch, MessageDataModule, Phase
 from datamodules.mixed import Link, MixedDataModule
 from datamodules.recorded import RecordedDataModule
@@ -12,10 +14,12 @@ __all__ = [
     "ExtrinsicDataModule",
     "ExtrinsicPairs",
     "Group",
+    "GroupDataModule",
     "Link",
     "MessageBatch",
     "MessageDataModule",
     "MixedDataModule",
+    "NumberedDataModule",
     "Phase",
     "RecordedDataModule",
 ]

@@ -1,8 +1,8 @@
 """Loaders of whole batches, each a pure function of its number."""
 
 import itertools
+import os
 import signal
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -20,15 +20,17 @@ _MOST_VALUES = 1 << 28
 _MOST_EVAL_BLOCKS, _MOST_WORKERS = 10**9, 256
 
 
-class NumberedDataModule(LightningDataModule, ABC):
-    """Endless training batches that depend only on the seed, the rank and their number.
+class NumberedDataModule(LightningDataModule):
+    """Endless training batches that depend only on the seeds, the rank and their number, so a run resumes exactly.
 
-    Validation and test data are fixed, are the same for any number of ranks, and never meet the noise of training
-    or of ``zoo eval``. Training batches are made on the training device, unless there are loader processes.
+    A subclass gives ``draw_training`` and ``draw_evaluation``, and draws all randomness from their generators.
+    Validation and test data are fixed, are the same for any number of ranks and any ``seed_everything``, and have
+    other noise than training and ``zoo eval``. Training batches are made on the training device, unless there are
+    loader processes.
 
     Args:
         eval_blocks: Blocks of each group in validation, test and prediction.
-        seed: The seed of all data.
+        seed: The seed of all data. That of ``seed_everything`` moves the training batches too.
         num_workers: Loader processes. They work on the CPU, where they change no batch.
     """
 
@@ -45,21 +47,29 @@ class NumberedDataModule(LightningDataModule, ABC):
         # A loader process that is spawned, as on macOS and Windows, gets a pickled copy. It needs no trainer.
         return vars(self) | {"trainer": None}
 
-    @property
-    @abstractmethod
-    def labels(self) -> list[str]:
-        """A distinct name for each group of a validation batch, used in the names of metrics."""
+    def draw_training(self, number: int, generator: torch.Generator) -> Any:
+        """Return the training batch of that number, on the generator's device."""
+        raise NotImplementedError(f"{type(self).__name__} must implement draw_training(number, generator)")
 
-    @abstractmethod
+    def draw_evaluation(self, blocks: int, generator: torch.Generator, shift_db: float) -> Any:
+        """Return a batch with so many blocks in each group. ``shift_db`` is for a ``classical_counterpart``."""
+        raise NotImplementedError(f"{type(self).__name__} must implement draw_evaluation(blocks, generator, shift_db)")
+
+    @property
+    def labels(self) -> list[str] | None:
+        """A distinct name for each group of a validation batch, for its metrics. By default its code names it."""
+        return None
+
     def describe(self) -> dict[str, Any]:
-        """Return the settings that shape the training data, for a model's history."""
+        """Return the settings that shape the training data, as JSON values, for a model's history."""
+        return {"summary": type(self).__name__, "seed": self.seed}
 
     def train_batch(self, number: int, rank: int = 0) -> Any:
         """Return one training batch."""
         on_device = self.trainer is not None and not self.num_workers
         device = self.trainer.strategy.root_device if on_device else None  # type: ignore[union-attr]
         with trusted_values():
-            return self._draw_training(number, keyed_generator(self.seed, Purpose.TRAIN, rank, number, device=device))
+            return self.draw_training(number, run_generator(self.seed, Purpose.TRAIN, rank, number, device=device))
 
     def validation_batches(self, shift_db: float) -> Iterator[Any]:
         """Yield the validation batches of all ranks, with ``shift_db`` added to their Eb/N0."""
@@ -95,12 +105,6 @@ class NumberedDataModule(LightningDataModule, ABC):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._batches_used = state_dict["batches_used"]
 
-    def _draw_training(self, number: int, generator: torch.Generator) -> Any:
-        raise NotImplementedError
-
-    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> Any:
-        raise NotImplementedError
-
     def _next_batch(self) -> int:
         return self._batches_used
 
@@ -118,7 +122,7 @@ class NumberedDataModule(LightningDataModule, ABC):
     def _fixed_batch(self, purpose: Purpose, number: int, shift_db: float = 0.0) -> Any:
         """Return a batch, or an empty list beyond the last."""
         blocks = min(self._eval_batch, self.eval_blocks - number * self._eval_batch)
-        return self._draw_fixed(blocks, keyed_generator(self.seed, purpose, number), shift_db) if blocks > 0 else []
+        return self.draw_evaluation(blocks, keyed_generator(self.seed, purpose, number), shift_db) if blocks > 0 else []
 
 
 class _NumberedBatches(IterableDataset[Any]):
@@ -132,6 +136,16 @@ class _NumberedBatches(IterableDataset[Any]):
         number, workers = (0, 1) if worker is None else (worker.id, worker.num_workers)
         first, step = self.start() + number * self.stride, workers * self.stride
         return map(self.make, itertools.count(first, step) if self.stop is None else range(first, self.stop, step))
+
+
+def run_seed() -> int:
+    """Return the seed of Lightning's ``seed_everything``, or 0 if there is none."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0))
+
+
+def run_generator(seed: int, purpose: Purpose, *key: int, device: torch.device | None = None) -> torch.Generator:
+    """Return a keyed generator that any ``run_seed`` but 0 moves to another stream."""
+    return keyed_generator(seed, purpose, *key, *filter(None, [run_seed()]), device=device)
 
 
 def check_batch_values(values: int, settings: str) -> None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import torch
-from torch import Tensor
 
 from datamodules.base import MOST_BLOCKS, NumberedDataModule, check_batch_values
+from datamodules.groups import Batch, Group, distinct_labels, rate_label
 from zoo.channels import Channel
 from zoo.channels.base import as_ebn0_db
 from zoo.codes import Code
@@ -16,32 +16,19 @@ from zoo.core.inputs import as_int
 _LARGEST_SHARE = 10_000
 
 
-class Group(NamedTuple):
-    """The blocks of one code in a batch: ``[blocks, k]`` bits, ``[blocks, n]`` LLRs and ``[blocks]`` Eb/N0.
-
-    Attributes:
-        truth: The ``[blocks, n]`` genie LLRs, of a receiver that knows the channel, if the source has them.
-    """
-
-    code: Code
-    bits: Tensor
-    llr: Tensor
-    ebn0_db: Tensor
-    truth: Tensor | None = None
-
-
-Batch: TypeAlias = list[Group]
-"""What a decoder trains on in one step: a group of blocks for each code."""
-
-
 class GroupDataModule(NumberedDataModule):
     """Batches that are lists of ``Group``, on which any decoder trains.
 
     Attributes:
-        codes: Every code that a batch can hold.
+        codes: Every code that a batch can hold, if known. One that a model cannot decode is then refused early.
     """
 
-    codes: list[Code]
+    codes: Sequence[Code] = ()
+
+    @property
+    def training_channels(self) -> list[Channel]:
+        """The channels of the training blocks, as far as they are known."""
+        return []
 
 
 class CodedDataModule(GroupDataModule):
@@ -56,7 +43,7 @@ class CodedDataModule(GroupDataModule):
         batch_size: Blocks in a training batch on each rank.
         shares: The proportions in which the codes share them, by default evenly. Each code weighs the same in the loss.
         eval_blocks: Blocks of each code in validation, test and prediction.
-        seed: The seed of all data.
+        seed: The seed of all data. That of ``seed_everything`` moves the training batches too.
         num_workers: Loader processes. They work on the CPU, where they change no batch.
     """
 
@@ -98,10 +85,11 @@ class CodedDataModule(GroupDataModule):
     @property
     def labels(self) -> list[str]:
         """Each code's rate, with its ``k`` or its place in the list if rates do not tell the codes apart."""
-        for names in ([code.label for code in self.codes], [f"{code.label} k{code.k}" for code in self.codes]):
-            if len(set(names)) == len(names):
-                return names
-        return [f"{code.label} #{number}" for number, code in enumerate(self.codes)]
+        return distinct_labels([(rate_label(code), code.k) for code in self.codes])
+
+    @property
+    def training_channels(self) -> list[Channel]:
+        return [self.channel]
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -117,7 +105,7 @@ class CodedDataModule(GroupDataModule):
     def classical_counterpart(self) -> "CodedDataModule | None":
         return self
 
-    def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
+    def draw_training(self, number: int, generator: torch.Generator) -> Batch:
         return [self._group(i, blocks, self.spread_db, generator) for i, blocks in enumerate(self._blocks)]
 
     @cached_property
@@ -128,7 +116,7 @@ class CodedDataModule(GroupDataModule):
             blocks[min(range(len(blocks)), key=lambda i: blocks[i] / self.shares[i])] += 1
         return blocks
 
-    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> Batch:
+    def draw_evaluation(self, blocks: int, generator: torch.Generator, shift_db: float) -> Batch:
         return [self._group(i, blocks, (shift_db, shift_db), generator) for i in range(len(self.codes))]
 
     def _group(self, i: int, blocks: int, spread_db: Sequence[float], generator: torch.Generator) -> Group:

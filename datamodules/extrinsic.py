@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from datamodules.coded import CodedDataModule, Group
+from datamodules.coded import CodedDataModule
+from datamodules.groups import Group
 from zoo.algorithms.descriptions import ScanPass
 from zoo.algorithms.rules import CorrelationFactor, HalfIteration, Watched
 from zoo.algorithms.turbo_iterations import turbo_iterations

@@ -10,12 +10,14 @@ from torch import Tensor
 
 from datamodules.base import MOST_BLOCKS, NumberedDataModule, check_batch_values
 from datamodules.coded import CodedDataModule
-from zoo.channels import Awgn, Channel, Rayleigh
+from zoo.channels import Awgn, Channel, Rayleigh, SymbolNoise
 from zoo.channels.base import as_ebn0_db
 from zoo.codes import LTE_SIZES, LteTurbo
 from zoo.core.inputs import as_choice, as_int
+from zoo.core.seeding import Purpose, keyed_generator
 
 _LONGEST_PHASE = 10**6
+_UNCODED_SHAPE = (1 << 10, 1 << 10)
 
 
 @dataclass(frozen=True)
@@ -57,18 +59,18 @@ class MessageBatch(NamedTuple):
 
     def received(self, symbols: Tensor) -> Tensor:
         """Return the samples of these symbols, after the matched filter if they fade."""
-        return symbols + self.noise if self.gain is None else self.gain * (self.gain * symbols + self.noise)
+        return SymbolNoise(self.noise, self.gain).received(symbols)
 
 
 class MessageDataModule(NumberedDataModule):
-    """Random messages and Gaussian noise, in phases that take turns.
+    """Random messages and draws of a channel, in phases that take turns.
 
     Args:
         phases: For alternating training, one for the encoder and one for the decoder; or a single joint one.
         k: Message bits. By default those of the model that is trained, and without one 64.
         n: Real symbols, likewise; without a model 128.
         eval_ebn0_db: The Eb/N0 of validation, test and prediction.
-        channel: ``Awgn`` or ``Rayleigh``.
+        channel: One that carries real symbols: ``Awgn``, ``Rayleigh``, ``Bursty``, ``StudentT``, or your own.
     """
 
     _eval_batch = 256
@@ -87,20 +89,13 @@ class MessageDataModule(NumberedDataModule):
             raise ValueError(f"phases must be a list of one or more Phase, got {phases!r}")
         self.phases, self.eval_ebn0_db = list(phases), as_ebn0_db(eval_ebn0_db, "eval_ebn0_db")
         self.channel = Channel.of(channel)
-        if self.channel not in (Awgn(), Rayleigh()):
-            raise ValueError(f"an autoencoder trains on Awgn or Rayleigh, with their defaults; got {self.channel}")
+        self._uncoded_ber = _uncoded_ber(self.channel, self.eval_ebn0_db)  # It refuses a channel for bits alone.
         self._cycle, self._given = [phase for phase in phases for _ in range(phase.steps)], (k, n)
         self.resize(64, 128)
 
-    @property
-    def fades(self) -> bool:
-        """Whether the channel is Rayleigh's."""
-        return self.channel == Rayleigh()
-
     def uncoded_ber(self) -> float:
         """Return the bit error rate of BPSK with no code, on the channel and at the level of validation."""
-        ebn0 = 10 ** (self.eval_ebn0_db / 10)
-        return (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2 if self.fades else math.erfc(math.sqrt(ebn0)) / 2
+        return self._uncoded_ber
 
     def resize(self, k: int, n: int) -> None:
         """Take these sizes, unless others were given."""
@@ -120,8 +115,9 @@ class MessageDataModule(NumberedDataModule):
             "{} × {}, {} blocks at {:g} to {:g} dB".format(phase.steps, phase.part, phase.batch_size, *phase.ebn0_db)
             for phase in self.phases
         )
+        names = {Awgn(): [], Rayleigh(): ["Rayleigh fading"]}
         return {
-            "summary": "; ".join(texts) + ("; Rayleigh fading" if self.fades else ""),
+            "summary": "; ".join([*texts, *names.get(self.channel, [self.channel.to_spec()])]),
             "phases": [asdict(phase) for phase in self.phases],
             "batch_size": round(sum(phase.batch_size for phase in self._cycle) / len(self._cycle)),
             "eval_ebn0_db": self.eval_ebn0_db,
@@ -141,11 +137,11 @@ class MessageDataModule(NumberedDataModule):
             codes, self.eval_ebn0_db, channel=self.channel, eval_blocks=self.eval_blocks, seed=self.seed
         )
 
-    def _draw_training(self, number: int, generator: torch.Generator) -> MessageBatch:
+    def draw_training(self, number: int, generator: torch.Generator) -> MessageBatch:
         phase = self._cycle[number % len(self._cycle)]
         return self._draw(phase.part, phase.batch_size, *phase.ebn0_db, generator)
 
-    def _draw_fixed(self, blocks: int, generator: torch.Generator, shift_db: float) -> MessageBatch:
+    def draw_evaluation(self, blocks: int, generator: torch.Generator, shift_db: float) -> MessageBatch:
         return self._draw("joint", blocks, self.eval_ebn0_db + shift_db, self.eval_ebn0_db + shift_db, generator)
 
     def _draw(self, part: str, blocks: int, low: float, high: float, generator: torch.Generator) -> MessageBatch:
@@ -153,6 +149,19 @@ class MessageDataModule(NumberedDataModule):
         bits = torch.randint(2, (blocks, self.k), **source)
         ebn0_db = low + (high - low) * torch.rand(blocks, 1, **source)
         variance = self.n / (2 * self.k) * 10 ** (-ebn0_db / 10)
-        noise = variance.sqrt() * torch.randn(blocks, self.n, **source)
-        gain = torch.randn(2, blocks, self.n, **source).square().mean(0).sqrt() if self.fades else None
+        like = torch.empty(blocks, self.n, device=generator.device, dtype=torch.float32)
+        noise, gain = self.channel.symbol_noise(like, variance, generator)
         return MessageBatch(part, bits, noise, variance, gain)
+
+
+def _uncoded_ber(channel: Channel, ebn0_db: float) -> float:
+    """Return the bit error rate of BPSK: in closed form on AWGN and Rayleigh fading, and otherwise simulated."""
+    ebn0 = 10 ** (ebn0_db / 10)
+    if channel == Awgn():
+        return math.erfc(math.sqrt(ebn0)) / 2
+    if channel == Rayleigh():
+        return (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2
+    generator = keyed_generator(0, Purpose.CALIBRATE)
+    symbols = 2 * torch.randint(2, _UNCODED_SHAPE, generator=generator, dtype=torch.float32) - 1
+    drawn = channel.symbol_noise(symbols, symbols.new_full((len(symbols), 1), 1 / (2 * ebn0)), generator)
+    return (drawn.received(symbols) * symbols < 0).float().mean().item()

@@ -1,6 +1,5 @@
 """Batches from a folder of recorded frames."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import torch
 
 from datamodules.base import MOST_BLOCKS
-from datamodules.coded import Batch, Group, GroupDataModule
+from datamodules.coded import GroupDataModule
+from datamodules.groups import Batch, Group, by_code
 from zoo import recordings
-from zoo.codes import Code
 from zoo.core.devices import sent_ahead
 from zoo.core.inputs import as_float, as_int
 from zoo.core.seeding import Purpose, keyed_generator
@@ -63,8 +62,8 @@ class RecordedDataModule(GroupDataModule):
         if not self._training:
             raise ValueError(f"no training frame in {folder} has a known payload or passes its CRC; check their sign")
         self._validation = [
-            Group(group.code, *(values[start : start + self._eval_batch] for values in group[1:4]))
-            for group in _by_code(held_blocks[: self.eval_blocks])
+            Group(group.code, *(values[start : start + self._eval_batch] for values in group[1:3]))
+            for group in by_code(held_blocks[: self.eval_blocks])
             for start in range(0, len(group.llr), self._eval_batch)
         ]
         self.codes = list(dict.fromkeys(block.code for block in (*self._training, *held_blocks)))
@@ -90,16 +89,16 @@ class RecordedDataModule(GroupDataModule):
         summary = f"{len(self._training):,} labelled code blocks from {count:,} recordings"
         return {"summary": summary, "batch_size": self.batch_size, "seed": self.seed}
 
-    def _draw_training(self, number: int, generator: torch.Generator) -> Batch:
+    def draw_training(self, number: int, generator: torch.Generator) -> Batch:
         picker = (
             generator if generator.device.type == "cpu" else torch.Generator().manual_seed(generator.initial_seed())
         )
         picks = torch.randint(len(self._training), (self.batch_size,), generator=picker)
         batch = []
-        for group in _by_code(self._training[i] for i in picks.tolist()):
-            code, (bits, llr, ebn0_db) = group.code, (sent_ahead(each, generator.device) for each in group[1:4])
+        for group in by_code(self._training[i] for i in picks.tolist()):
+            code, (bits, llr) = group.code, (sent_ahead(each, generator.device) for each in group[1:3])
             flips = code.random_bits(len(bits), generator)
-            batch.append(Group(code, (bits - flips).abs(), llr * (1 - 2 * code.encode(flips)), ebn0_db))
+            batch.append(Group(code, (bits - flips).abs(), llr * (1 - 2 * code.encode(flips))))
         return batch
 
     def _fixed_batches(self) -> int:
@@ -110,7 +109,7 @@ class RecordedDataModule(GroupDataModule):
 
 
 def _labelled(frames: Iterable[recordings.Frame], decoder: Any) -> Iterable[Group]:
-    """Yield a group of one block for each code block whose bits are known. Its Eb/N0 is unknown: NaN."""
+    """Yield a group of one block for each code block whose bits are known."""
     for frame in frames:
         try:
             ok, payload = frame.decode(decoder)  # It also checks the frame's length and settings.
@@ -118,11 +117,4 @@ def _labelled(frames: Iterable[recordings.Frame], decoder: Any) -> Iterable[Grou
             raise ValueError(f"{frame.name}: {error}") from None
         if ok or frame.payload is not None:
             for code, bits, llr in frame.labelled_blocks(frame.payload or payload):
-                yield Group(code, bits[None].float(), llr[None], torch.tensor([torch.nan]))
-
-
-def _by_code(blocks: Iterable[Group]) -> Batch:
-    alike: dict[Code, list[Any]] = defaultdict(list)
-    for block in blocks:
-        alike[block.code].append(block[1:4])
-    return [Group(code, *map(torch.cat, zip(*members, strict=True))) for code, members in alike.items()]
+                yield Group(code, bits[None].float(), llr[None])

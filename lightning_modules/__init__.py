@@ -1,9 +1,14 @@
 """LightningModules, metrics, callbacks and the ``lightning`` command."""
 
 from lightning_modules.autoencoder import AutoencoderModule
+from lightning_modules.base import ZooModule
+from lightning_modules.callbacks.defaults import default_callbacks
 from lightning_modules.callbacks.export import ExportModel
-from lightning_modules.callbacks.logger import RunLogger
+from lightning_modules.callbacks.logger import RememberRun, RunLogger
 from lightning_modules.callbacks.monitor import Monitor
+from lightning_modules.callbacks.periodic import PeriodicCheckpoint
+from lightning_modules.callbacks.preemption import Preemption
+from lightning_modules.callbacks.progress import StepProgressBar
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.metrics import ErrorRates
 from lightning_modules.recipes.cne import AnchoredTuningModule, DistillationModule
@@ -31,9 +36,15 @@ __all__ = [
     "NeuralMinSumModule",
     "NeuralOsdModule",
     "NeuronModule",
+    "PeriodicCheckpoint",
+    "Preemption",
+    "RememberRun",
     "RunLogger",
+    "StepProgressBar",
     "SubcarrierModule",
     "TinyTurboModule",
     "TrellisTeachingModule",
     "WeightedScanModule",
+    "ZooModule",
+    "default_callbacks",
 ]

@@ -1,21 +1,26 @@
 """The LightningModule that trains every autoencoder."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.pytorch.cli import OptimizerCallable
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import MessageBatch, MessageDataModule
+from datamodules.base import run_generator
 from lightning_modules.base import ZooModule
-from lightning_modules.optimization import MOST_STEPS, OPTIMIZERS, OptimizerName, as_learning_rate, make_optimizer
+from lightning_modules.optimization import MOST_STEPS, OptimizerName
 from lightning_modules.spreading import spread_interleaver
 from lightning_modules.union_bound import PAIRS_PER_MESSAGE, clustered_flips, pairwise_error
 from zoo.channels.base import as_ebn0_db
-from zoo.core.inputs import as_choice, as_float, as_int
-from zoo.core.seeding import Purpose, keyed_generator
+from zoo.core.inputs import as_float, as_int
+from zoo.core.seeding import Purpose
+from zoo.decoders.base import Decoder
 from zoo.models.autoencoder.base import Autoencoder, samples
 from zoo.models.autoencoder.growing import grown
 from zoo.models.autoencoder.iterative import IterativeAutoencoder
@@ -23,7 +28,6 @@ from zoo.models.autoencoder.parallel import TurboAe
 from zoo.models.autoencoder.serial import SerialAe
 
 _PARTS = ("encoder", "decoder")
-_QUICK_STATISTICS_BITS = 1 << 16
 _MEMORY = 0.01
 """The weight of each step in the running means of the two terms."""
 _LEAD_IN_MEMORY = 0.1
@@ -40,13 +44,15 @@ _REPETITION = 0.8
 class AutoencoderModule(ZooModule):
     """Train an encoder and a decoder end to end, in turns or jointly as the datamodule says.
 
-    Every batch is one step. The module clips its own gradients, so the trainer's ``gradient_clip_val`` must be null.
+    Every batch is one step, and weights that are frozen stay so. The module clips its own gradients, so the trainer
+    takes no ``gradient_clip_val``.
 
     Args:
-        optimizer: The decoder's optimiser.
-        lr: Its peak learning rate.
+        model: The autoencoder, registered or not.
+        optimizer: The decoder's optimiser, as in ``DecoderModule``.
+        lr: Its peak learning rate. By default 3e-4, or that of an optimiser of your own.
         encoder_optimizer: The encoder's optimiser.
-        encoder_lr: Its peak learning rate.
+        encoder_lr: Its peak learning rate. By default 1e-5, or that of an optimiser of your own.
         clip: The largest gradient norm of each part.
         union_bound: The weight of a further term, a union bound on the code's block errors. Both terms are then divided
             by their running means. From random weights, about 1 keeps the encoder from ending as a repetition code.
@@ -65,15 +71,16 @@ class AutoencoderModule(ZooModule):
 
     decoder: Autoencoder
     running_means: Tensor
-    _data_class = MessageDataModule
+    _sources = (*ZooModule._sources, "grow")  # noqa: SLF001
 
     def __init__(
         self,
+        model: Decoder | None = None,
         *,
-        optimizer: OptimizerName = "soap",
-        lr: float = 3e-4,
-        encoder_optimizer: OptimizerName = "adam",
-        encoder_lr: float = 1e-5,
+        optimizer: OptimizerName | OptimizerCallable = "soap",
+        lr: float | None = None,
+        encoder_optimizer: OptimizerName | OptimizerCallable = "adam",
+        encoder_lr: float | None = None,
         clip: float = 1.0,
         union_bound: float = 0.0,
         bound_ebn0_db: float = 4.5,
@@ -86,25 +93,20 @@ class AutoencoderModule(ZooModule):
         lead_in_bound: float = 3e-3,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
+        super().__init__(model, **kwargs)
         if not isinstance(self.decoder, Autoencoder):
             raise ValueError(f"{type(self).__name__} trains autoencoders; use DecoderModule for other models")
         self.automatic_optimization = False
-        self.settings |= {
-            "optimizer": as_choice(optimizer, "optimizer", OPTIMIZERS),
-            "lr": as_learning_rate(lr, "lr"),
-            "encoder_optimizer": as_choice(encoder_optimizer, "encoder_optimizer", OPTIMIZERS),
-            "encoder_lr": as_learning_rate(encoder_lr, "encoder_lr"),
-            "clip": as_float(clip, "clip", positive=True),
-            "union_bound": as_float(union_bound, "union_bound", positive=union_bound != 0),
-            "bound_ebn0_db": as_ebn0_db(bound_ebn0_db, "bound_ebn0_db"),
-            "bound_target": None if bound_target is None else as_float(bound_target, "bound_target", positive=True),
-            "earlier_iterations": as_float(earlier_iterations, "earlier_iterations", positive=earlier_iterations != 0),
-            "knee": None if knee is None else as_float(knee, "knee", positive=True),
-            "spread_seed": spread_seed,
-            "lead_in_steps": as_int(lead_in_steps, "lead_in_steps", 0, MOST_STEPS),
-            "lead_in_bound": as_float(lead_in_bound, "lead_in_bound", positive=True),
-        }
+        self.lr = self._choose_optimizer("optimizer", "lr", optimizer, lr, default_lr=3e-4)
+        self.encoder_lr = self._choose_optimizer("encoder_optimizer", "encoder_lr", encoder_optimizer, encoder_lr, 1e-5)
+        self.clip = as_float(clip, "clip", positive=True)
+        self.union_bound = as_float(union_bound, "union_bound", positive=union_bound != 0)
+        self.bound_ebn0_db = as_ebn0_db(bound_ebn0_db, "bound_ebn0_db")
+        self.bound_target = None if bound_target is None else as_float(bound_target, "bound_target", positive=True)
+        self.earlier_iterations = as_float(earlier_iterations, "earlier_iterations", positive=earlier_iterations != 0)
+        self.knee = None if knee is None else as_float(knee, "knee", positive=True)
+        self.lead_in_end = as_int(lead_in_steps, "lead_in_steps", 0, MOST_STEPS)
+        self.lead_in_bound = as_float(lead_in_bound, "lead_in_bound", positive=True)
         if bound_target is not None and not union_bound:
             raise ValueError("bound_target needs a union_bound above 0")
         if earlier_iterations and not (isinstance(self.decoder, IterativeAutoencoder) and self.decoder.iterations > 1):
@@ -117,7 +119,6 @@ class AutoencoderModule(ZooModule):
             k = as_int(self.decoder.encoder.k, "with spread_seed, k", 2, 1024)
             self.decoder.encoder.interleaver.copy_(spread_interleaver(k, as_int(spread_seed, "spread_seed", 0)))
         self.register_buffer("running_means", torch.zeros(2), persistent=False)
-        self.lead_in_end = lead_in_steps
 
     def forward(self, batch: MessageBatch) -> Tensor:
         """Encode, add the noise, and return the decoder's logits."""
@@ -125,65 +126,71 @@ class AutoencoderModule(ZooModule):
 
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
         if self.global_step < self.lead_in_end:
-            return self._lead_in_loss(batch.bits)
-        if not self.settings["union_bound"]:
+            return self._lead_in_loss(batch)
+        if not self.union_bound:
             return self._decoding_loss(self.decoder.encoder(batch.bits), batch)
-        symbols, bound = self._encode_with_bound(batch.bits)
+        symbols, bound = self._encode_with_bound(batch)
         terms = torch.stack([self._decoding_loss(symbols, batch), bound])
         self.log("train/union_bound", bound, batch_size=1)
         with torch.no_grad():
             means = torch.where(self.running_means > 0, self.running_means.lerp(terms, _MEMORY), terms)
             self.running_means.copy_(means)
-            if (target := self.settings["bound_target"]) is None:
+            if (target := self.bound_target) is None:
                 excess = batch.bits.shape[1] * means[0] / bound.clamp(min=1e-30) / _LEAD
             else:
                 excess = target / means[1].clamp(min=1e-30)
-            weight = self.settings["union_bound"] / (1 + excess**4)
+            weight = self.union_bound / (1 + excess**4)
         scaled = terms[0] / means[0] + weight * bound / (means[1] + _SMALLEST_BOUND)
         # That sum hardly changes, so it gives the gradient, and the cross-entropy the value that is logged.
         return scaled + (terms[0] - scaled).detach()
 
     def training_step(self, batch: MessageBatch, batch_idx: int) -> None:
+        batch, stepping, resting = self.checked_batch(batch), [], []
         optimizers: Any = self.optimizers()
-        stepping = []
         for part, optimizer in zip(_PARTS, optimizers, strict=True):
             (group,) = optimizer.param_groups
             group["lr"] = self._learning_rate(part)
-            trained = self._part(batch) in (part, "joint")
-            for weight in group["params"]:
-                weight.requires_grad_(trained)
-            stepping += [optimizer] if trained else []
+            if self._part(batch) in (part, "joint"):
+                stepping.append(optimizer)
+            else:
+                resting += [weight for weight in group["params"] if weight.requires_grad]
         self.zero_grad()
-        loss = super().training_step(batch, batch_idx)
-        self.requires_grad_(True)
-        self.manual_backward(self._touching_all_weights(loss))  # Again, for the part that was frozen.
+        with _frozen(resting):
+            loss = super().training_step(batch, batch_idx)
+        if loss.requires_grad:  # It does not in the turn of a part that the user has frozen.
+            self.manual_backward(loss)
         for optimizer in stepping:
-            nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.settings["clip"])
+            nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.clip)
             # Lightning counts a step for each call of its wrapper, and a joint step is still one.
             (optimizer if optimizer is stepping[0] else optimizer.optimizer).step()
 
     def configure_optimizers(self) -> Any:
-        kinds = self.settings["encoder_optimizer"], self.settings["optimizer"]
-        return [
-            make_optimizer(kind, [{"params": weights}]) for kind, weights in zip(kinds, self._weights(), strict=True)
-        ]
+        self._count_steps()
+        choices = self._optimizers["encoder_optimizer"], self._optimizers["optimizer"]
+        return [choice.build([{"params": weights}]) for choice, weights in zip(choices, self._weights(), strict=True)]
 
     def setup(self, stage: str) -> None:
-        data, encoder = self.checked_data(), self.decoder.encoder
-        data.resize(encoder.k, encoder.n)
-        if (data.k, data.n) != (encoder.k, encoder.n):
-            raise ValueError(f"the model has k={encoder.k} and n={encoder.n}, but the data have {data.k} and {data.n}")
+        if isinstance(data := self.datamodule, MessageDataModule):
+            data.resize(self.decoder.encoder.k, self.decoder.encoder.n)
+            self._check_sizes(data.k, data.n)
         super().setup(stage)
 
-    def on_validation_start(self) -> None:
-        if self.trainer.state.fn == "fit":
-            self.decoder.encoder.store_statistics(_QUICK_STATISTICS_BITS)
+    def checked_batch(self, batch: Any) -> Any:
+        if not isinstance(batch, MessageBatch):
+            if isinstance(batch, list) and not batch:  # What a rank gets once the validation blocks have run out.
+                return batch
+            raise ValueError(f"an autoencoder trains on a MessageBatch, as MessageDataModule gives; got {batch!r:.40}")
+        self._check_sizes(batch.bits.shape[-1], batch.noise.shape[-1])
+        return batch
+
+    def count_blocks(self, batch: MessageBatch) -> int:
+        return len(batch.bits)
 
     def on_train_end(self) -> None:
         super().on_train_end()
-        ber, uncoded = self.last_validation.get("val/ber"), self.checked_data().uncoded_ber()
-        if ber is not None and ber > _REPETITION * uncoded and self.trainer.is_global_zero:
-            advice = "train for longer" if self.settings["union_bound"] else "try --model.union_bound=1"
+        ber, uncoded = (self.last_validation.get(f"val/{name}") for name in ("ber", "uncoded_ber"))
+        if ber and uncoded and ber > _REPETITION * uncoded and self.trainer.is_global_zero:
+            advice = "train for longer" if self.union_bound else "try --model.union_bound=1"
             warnings.warn(
                 f"the run ends at BER {ber:.1e}, which is no better than uncoded BPSK's {uncoded:.1e}; {advice}",
                 stacklevel=1,
@@ -198,30 +205,33 @@ class AutoencoderModule(ZooModule):
         self.running_means.copy_(checkpoint.get("running_means", self.running_means))
         self.lead_in_end = checkpoint.get("lead_in_end", 0)
 
-    def export(self, folder: Path) -> None:
-        if self.trainer.interrupted:  # There is about a second left.
-            self.decoder.encoder.store_statistics(_QUICK_STATISTICS_BITS)
-        else:
-            self.decoder.encoder.store_statistics()
-        super().export(folder)
+    def _save_model(self, folder: Path, history: tuple[dict[str, Any], ...]) -> None:
+        is_hurried = self._trainer is not None and self.trainer.interrupted  # There is about a second left.
+        if not is_hurried and any(weight.requires_grad for weight in self.decoder.encoder.parameters()):
+            self.decoder.encoder.store_statistics()  # On more messages than it takes by itself.
+        super()._save_model(folder, history)
 
-    def _report(self, stage: str) -> dict[str, float]:
-        self.log(f"{stage}/uncoded_ber", self.checked_data().uncoded_ber(), sync_dist=True)
-        return super()._report(stage)
+    def _reference_figures(self, stage: str) -> dict[str, float]:
+        data = self.datamodule
+        return {f"{stage}/uncoded_ber": data.uncoded_ber()} if isinstance(data, MessageDataModule) else {}
+
+    def _check_sizes(self, k: int, n: int) -> None:
+        if (k, n) != ((encoder := self.decoder.encoder).k, encoder.n):
+            raise ValueError(f"the model has k={encoder.k} and n={encoder.n}, but the data have {k} and {n}")
 
     def _learning_rate(self, part: str) -> float:
         """Return a part's learning rate at this step. The decoder's warm-up begins when the lead-in ends."""
         if part == "encoder":
-            return self._lr_share(self.global_step) * self.settings["encoder_lr"]
-        return self._lr_share(self.global_step, first_step=self.lead_in_end) * self.settings["lr"]
+            return self._lr_share(self.global_step) * self.encoder_lr
+        return self._lr_share(self.global_step, first_step=self.lead_in_end) * self.lr
 
-    def _lead_in_loss(self, bits: Tensor) -> Tensor:
+    def _lead_in_loss(self, batch: MessageBatch) -> Tensor:
         """Return the union bound over its running mean, and end the lead-in once that mean is low enough."""
-        _, bound = self._encode_with_bound(bits)
+        _, bound = self._encode_with_bound(batch)
         self.log("train/union_bound", bound, batch_size=1)
         of_all_ranks, mean = self.trainer.strategy.reduce(bound.detach().clone()), self.running_means[1]
         mean.copy_(torch.where(mean > 0, mean.lerp(of_all_ranks, _LEAD_IN_MEMORY), of_all_ranks))
-        if mean < self.settings["lead_in_bound"]:
+        if mean < self.lead_in_bound:
             self.lead_in_end = self.global_step + 1
         scaled = bound / float(mean)
         return scaled + (bound - scaled).detach()
@@ -230,7 +240,7 @@ class AutoencoderModule(ZooModule):
         return self.decoder.read(self._decoder_input(batch.received(symbols), batch))
 
     def _decoding_loss(self, symbols: Tensor, batch: MessageBatch) -> Tensor:
-        if not (weight := self.settings["earlier_iterations"]):
+        if not (weight := self.earlier_iterations):
             return self._cross_entropy(self._decode(symbols, batch), batch.bits)
         assert isinstance(self.decoder, IterativeAutoencoder)
         each = list(self.decoder.iterate(self._decoder_input(batch.received(symbols), batch)))
@@ -238,20 +248,21 @@ class AutoencoderModule(ZooModule):
         return (last + weight * torch.stack(earlier).mean()) / (1 + weight)
 
     def _cross_entropy(self, logits: Tensor, bits: Tensor) -> Tensor:
-        if (knee := self.settings["knee"]) is None:
+        if (knee := self.knee) is None:
             return binary_cross_entropy_with_logits(logits, bits)
         each_block = binary_cross_entropy_with_logits(logits, bits, reduction="none").sum(1)
         return (each_block / knee).log1p().mean() * knee / bits.shape[1]
 
-    def _encode_with_bound(self, bits: Tensor) -> tuple[Tensor, Tensor]:
+    def _encode_with_bound(self, batch: MessageBatch) -> tuple[Tensor, Tensor]:
         """Return the messages' symbols and the union bound. One call encodes all, so that one scale applies."""
-        encoder, data = self.decoder.encoder, self.checked_data()
-        generator = keyed_generator(data.seed, Purpose.PERTURB, self.global_rank, self.global_step, device=bits.device)
+        encoder, bits = self.decoder.encoder, batch.bits
+        seed = self.datamodule.seed if isinstance(self.datamodule, MessageDataModule) else 0
+        generator = run_generator(seed, Purpose.PERTURB, self.global_rank, self.global_step, device=bits.device)
         flips, patterns = clustered_flips(PAIRS_PER_MESSAGE * len(bits), encoder.second_order(), generator)
         others = (bits.repeat(PAIRS_PER_MESSAGE, 1) - flips).abs()
         symbols, other_symbols = encoder(torch.cat([bits, others])).tensor_split([len(bits)])
-        variance = encoder.n / (2 * encoder.k) * 10 ** (-self.settings["bound_ebn0_db"] / 10)
-        chances = pairwise_error(symbols.repeat(PAIRS_PER_MESSAGE, 1) - other_symbols, variance, data.fades)
+        variance = encoder.n / (2 * encoder.k) * 10 ** (-self.bound_ebn0_db / 10)
+        chances = pairwise_error(symbols.repeat(PAIRS_PER_MESSAGE, 1) - other_symbols, variance, batch.gain is not None)
         return symbols, (patterns * chances).mean()
 
     def _weights(self) -> tuple[list[nn.Parameter], list[nn.Parameter]]:
@@ -270,3 +281,14 @@ class AutoencoderModule(ZooModule):
         """Return the samples as the decoder recovers them from LLRs, which is all that it gets in use."""
         with torch.autocast(received.device.type, enabled=False):
             return samples(2 * received / batch.variance)
+
+
+@contextmanager
+def _frozen(weights: list[nn.Parameter]) -> Iterator[None]:
+    for weight in weights:
+        weight.requires_grad_(False)
+    try:
+        yield
+    finally:
+        for weight in weights:
+            weight.requires_grad_(True)

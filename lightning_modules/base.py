@@ -3,55 +3,76 @@
 import inspect
 import math
 import shlex
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Hashable, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import torch
 from lightning import Callback, LightningModule
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities import rank_zero_warn
 from torch import Tensor, nn
 
-from datamodules.base import NumberedDataModule
-from lightning_modules.callbacks.numerics import Float32Default
+from datamodules.base import NumberedDataModule, run_seed
+from lightning_modules.callbacks.numerics import Numerics
 from lightning_modules.checkpoints import CHECKPOINT_KEY, CHECKPOINT_VERSION, own_part, read_checkpoint
-from lightning_modules.history import Stage
-from lightning_modules.metrics import ErrorRates, metric_key
-from lightning_modules.optimization import MOST_STEPS, ScheduleName, lr_factor
+from lightning_modules.history import Stage, json_values
+from lightning_modules.metrics import KeyedErrorRates, metric_key
+from lightning_modules.optimization import MOST_STEPS, OptimizerChoice, ScheduleName, lr_factor
+from lightning_modules.precision import bfloat16_autocast, check_precision
+from lightning_modules.starting import model_arguments, starting_model
 from zoo.core.devices import trusted_values
 from zoo.core.inputs import as_choice, as_flag, as_int
-from zoo.core.value import build
+from zoo.core.model import hold_frozen_parts
+from zoo.core.value import build, named_arguments
 from zoo.decoders.base import Decoder
-from zoo.models.precision import cpu_has_bfloat16
-from zoo.store.folder import json_config
-from zoo.store.loading import load
-from zoo.store.migrations import migrated_settings
-from zoo.store.registry import architecture_class, architecture_name
+from zoo.store.folder import current_history, weights_sha256
+from zoo.store.registry import architecture_class
 
 
-class ZooModule(LightningModule):
+class _KnowsItsCall:
+    """Notes what the outermost constructor is given. In ``ZooModule``, this would hide ``__init__`` from the CLI."""
+
+    _called_with: tuple[str, ...]
+    _was_given_model: bool
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        module, given = super().__new__(cls), named_arguments(cls, args, kwargs)
+        has_model = any(given.get(name) is not None for name in ("model", "architecture", "start_from"))
+        vars(module).update(_called_with=tuple(given), _was_given_model=has_model)
+        return module
+
+
+class ZooModule(_KnowsItsCall, LightningModule):
     """The base of the zoo's LightningModules.
 
+    The arguments of every constructor on the way here, a subclass's own too, become ``hparams``. Those that are JSON
+    values go into checkpoints and into the model's history.
+
     Args:
-        architecture: A registered architecture, to start from fresh weights.
+        model: Any ``zoo.Decoder``, registered or not. If all its weights are frozen, they are opened to gradients.
+        architecture: In its place, a registered architecture, to start from fresh weights.
         options: Its constructor arguments; with ``start_from``, the options of ``zoo.load``.
-        start_from: A shipped name, model folder or hub repository to take the weights from; in Python, also a model.
-        schedule: How the learning rate falls over the trainer's ``max_steps``.
+        start_from: In its place, a shipped name, model folder or hub repository to take the weights from.
+        schedule: How the learning rate falls over the run.
         warmup_steps: Steps over which it first rises.
-        bfloat16: Run training steps under bfloat16 autocast on a device that has it. Validation stays in float32.
+        bfloat16: Run training steps under bfloat16 autocast where that is safe. Validation stays in float32.
         compile: Run the model's layers through ``torch.compile`` in training steps.
 
     Attributes:
         decoder: The model.
-        settings: The other constructor arguments, as JSON values. A subclass adds its own.
         stage: What the model's history will say of this run.
+        last_validation: The figures of the latest validation, by their keys in the logs.
     """
 
-    _data_class: ClassVar[type[NumberedDataModule]]
+    _sources: ClassVar[tuple[str, ...]] = ("start_from",)
+    """The arguments that only say where the first weights come from, which a checkpoint must do without."""
 
     def __init__(
         self,
+        model: Decoder | None = None,
         architecture: str | None = None,
         options: dict[str, Any] | None = None,
         start_from: Any = None,
@@ -61,117 +82,196 @@ class ZooModule(LightningModule):
         compile: bool = False,
     ) -> None:
         super().__init__()
-        # The parser turns a null inside a dictionary, as in --model.options.stop=null, into text.
-        options = {name: None if value == "None" else value for name, value in (options or {}).items()}
-        self.decoder = _make_decoder(architecture, options, start_from).train()
-        self.settings: dict[str, Any] = {
-            "schedule": as_choice(schedule, "schedule", ("linear", "cosine", "constant")),
-            "warmup_steps": as_int(warmup_steps, "warmup_steps", 0, MOST_STEPS),
-            "bfloat16": as_flag(bfloat16, "bfloat16"),
-        }
-        self.rates = nn.ModuleList()
-        self._earlier_history = self.decoder.history
-        self.stage = Stage()
+        self.save_hyperparameters(ignore=["model", *(["start_from"] if isinstance(start_from, nn.Module) else [])])
+        self.decoder = starting_model(model, architecture, options, start_from).train()
+        self.schedule = as_choice(schedule, "schedule", ("linear", "cosine", "constant"))
+        self.warmup_steps = as_int(warmup_steps, "warmup_steps", 0, MOST_STEPS)
+        self.uses_bfloat16, self.is_compiled = as_flag(bfloat16, "bfloat16"), as_flag(compile, "compile")
+        if compile and not _layers(self.decoder):
+            raise ValueError(f"compile is for networks, and {type(self.decoder).__name__} has no layers; leave it out")
+        self.stage, self._earlier_history = Stage(), current_history(self.decoder)
+        self.last_validation: dict[str, float] = {}
+        self._optimizers: dict[str, OptimizerChoice] = {}
+        self._rates, self._hard_rates = KeyedErrorRates(), KeyedErrorRates()
         self._losses: list[float] = []
         self._unread_losses: list[tuple[int, Tensor]] = []
-        self._compiled_layers = _layers(self.decoder) if as_flag(compile, "compile") else []
-        if compile and not self._compiled_layers:
-            raise ValueError(f"compile is for networks, and {type(self.decoder).__name__} has no layers; leave it out")
-        self.last_validation: dict[str, float] = {}
+        self._total_steps: int | None = None
+        self._is_training = False
 
     def loss(self, batch: Any, number: int) -> Tensor:
         """Return the loss of a training batch. Subclasses change the objective here."""
         raise NotImplementedError
 
+    def decisions(self, batch: Any) -> list[tuple[Tensor, Tensor]]:
+        """Return the logits and the true bits of each group of a validation batch."""
+        raise NotImplementedError
+
+    def hard_decisions(self, batch: Any) -> Sequence[tuple[Tensor, Tensor] | None]:
+        """Return the channel's LLRs and the coded bits of each group, where there are any."""
+        return []
+
+    def checked_batch(self, batch: Any) -> Any:
+        """Return a loader's batch in the form that ``loss`` takes, or say what is wrong with it."""
+        return batch
+
+    def count_blocks(self, batch: Any) -> int:
+        """Return the blocks in a loader's training batch."""
+        raise NotImplementedError
+
+    @property
+    def datamodule(self) -> Any:
+        """The trainer's datamodule, if there is one."""
+        return getattr(self._trainer, "datamodule", None)
+
+    @property
+    def curve(self) -> list[dict[str, Any]]:
+        """The validations of this run, with those before any change of its settings."""
+        points, first_step = self.stage.curve, self.stage.first_step
+        for record in reversed(self._earlier_history):
+            if not first_step:
+                break
+            points, first_step = [*record["curve"], *points], max(first_step - record["steps"], 0)
+        return points
+
+    def configure_callbacks(self) -> Callback:
+        return Numerics()
+
+    def setup(self, stage: str) -> None:
+        trainer = self.trainer
+        check_precision(str(trainer.precision), self.decoder, trainer.strategy.root_device)
+        if stage != "fit":
+            return
+        if isinstance(trainer.strategy, DDPStrategy):  # A step may use only the weights of one code, or of one part.
+            trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # noqa: SLF001
+        if self.stage.last_step > self.stage.first_step:  # It has been fitted before.
+            self._earlier_history = self._history()
+        self.stage = Stage(self._recipe(), self.stage.command, trainer.global_step)
+
+    def on_fit_start(self) -> None:
+        for logger in self.loggers:
+            logger.log_hyperparams({name: self.stage.recipe[name] for name in ("module", "options", "data", "trainer")})
+
+    def on_train_start(self) -> None:
+        hold_frozen_parts(self.decoder)
+        if self.stage.last_step == self.stage.first_step:  # A tuner may have changed the rate since the setup.
+            self.stage.recipe = self._recipe()
+        self.stage.start_clock()
+        self._is_training = not self._is_finding_rate()
+        for layer in _layers(self.decoder) if self.is_compiled else []:
+            layer.compile()
+
     def training_step(self, batch: Any, batch_idx: int) -> Any:
-        with self._autocast(), trusted_values():
+        batch = self._checked(batch)
+        with bfloat16_autocast(self.decoder, self.device) if self.uses_bfloat16 else nullcontext(), trusted_values():
             loss = self.loss(batch, batch_idx)
-        self._unread_losses.append((self.global_step, loss.detach()))
+        if self._is_training:  # The search for a learning rate is meant to diverge.
+            self.stage.batch_size = self.stage.batch_size or self.count_blocks(batch)
+            self._unread_losses.append((self.global_step, loss.detach()))
         # Reading a loss waits for its device, so there it is left until the next time that something is logged.
         if loss.is_cpu or (self.global_step + 1) % (self.trainer.log_every_n_steps or 50) == 0:  # type: ignore[attr-defined]
             self._read_losses()
-        self.log("train/loss", loss, batch_size=1)
-        return self._touching_all_weights(loss)
+        # Lightning's own count of steps is one short, and slips when a run is resumed.
+        step = loss.new_full((), self.global_step + 1, dtype=torch.float32)
+        self.log_dict({"train/loss": loss, "step": step}, batch_size=1)
+        return loss
 
-    def validation_step(self, batch: Any, batch_idx: int) -> None:
-        with torch.compiler.set_stance("force_eager") if self._compiled_layers else nullcontext():
-            for (logits, bits), rates in zip(self.decisions(batch), self.rates, strict=True) if batch else ():
-                assert isinstance(rates, ErrorRates)
-                rates.update(logits.float(), bits)
+    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
+        trainer = self.trainer
+        ends_epoch = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
+        if self.global_step == trainer.max_steps or (ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs):
+            trainer.should_stop = True  # Lightning then validates, even between two intervals.
+
+    def on_train_end(self) -> None:
+        for layer in _layers(self.decoder) if self.is_compiled else []:
+            layer._compiled_call_impl = None  # noqa: SLF001
+        if self._is_training:
+            self._give_history(self._history())
+        self._is_training = False
 
     def on_validation_model_eval(self) -> None:
         self._read_losses()
         super().on_validation_model_eval()
 
-    def test_step(self, batch: Any, batch_idx: int) -> None:
-        self.validation_step(batch, batch_idx)
+    def on_validation_epoch_start(self) -> None:
+        self._rates, self._hard_rates = KeyedErrorRates(), KeyedErrorRates()
 
-    def predict_step(self, batch: Any, batch_idx: int) -> Any:
-        return self(batch) if batch else []
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        if self.global_step == self.trainer.max_steps:
-            self.trainer.should_stop = True  # Lightning then validates, even between two intervals.
+    def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
+        if not (batch := self._checked(batch)):
+            return
+        keys = [(dataloader_idx, key) for key in self._group_keys(batch)]
+        with torch.compiler.set_stance("force_eager") if self.is_compiled else nullcontext():
+            for key, (logits, bits) in zip(keys, self.decisions(batch), strict=True):
+                self._rates.update(key, logits.float(), bits)
+        for key, pair in zip(keys, self.hard_decisions(batch), strict=False):
+            if pair is not None:
+                self._hard_rates.update(key, *pair)
 
     def on_validation_epoch_end(self) -> None:
         report = self.last_validation = self._report("val")
-        if report and self._losses:
-            self.stage.add_point(self.global_step, sum(self._losses) / len(self._losses), report["val/ber"])
+        if self.trainer.state.fn != "fit":
+            return
+        self.log("step", float(self.global_step), sync_dist=True, reduce_fx="max")
+        if "val/ber" in report and (self._losses or not self.stage.curve):
+            self._update_stage()
+            loss = sum(self._losses) / len(self._losses) if self._losses else None
+            undecoded = report.get("val/hard_ber", report.get("val/uncoded_ber"))
+            self.stage.add_point(self.global_step, loss, report["val/ber"], undecoded)
             self._losses.clear()
+
+    def on_test_epoch_start(self) -> None:
+        self.on_validation_epoch_start()
+
+    def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
+        self.validation_step(batch, batch_idx, dataloader_idx)
 
     def on_test_epoch_end(self) -> None:
         self._report("test")
 
-    def configure_callbacks(self) -> Callback:
-        return Float32Default()
+    def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        return self(batch) if (batch := self._checked(batch)) else []
 
-    def setup(self, stage: str) -> None:
-        self.rates = nn.ModuleList(ErrorRates() for _ in self.checked_data().labels)
-        if stage == "fit":
-            self.stage.recipe = self._recipe()
+    def export(self, folder: str | Path, checkpoint_path: str | Path | None = None) -> None:
+        """Write the model folder, with a record of this run after those of the earlier ones.
 
-    def on_train_start(self) -> None:
-        torch.set_flush_denormal(True)  # Denormal gradients slow an LSTM several times over.
-        self.stage.start_clock()
-        for layer in self._compiled_layers:
-            layer.compile()
-
-    def on_train_end(self) -> None:
-        torch.set_flush_denormal(False)
-        for layer in self._compiled_layers:
-            layer._compiled_call_impl = None  # noqa: SLF001
-        self._read_losses()
-
-    def export(self, folder: Path) -> None:
-        """Write the model folder, with a record of this run after those of the earlier ones."""
-        self._read_losses()
-        self.stage.add_time()
-        self.decoder.history = (*self._earlier_history, self.stage.record(self.global_step, self.device.type))
-        self.decoder.save_pretrained(folder)
+        Args:
+            checkpoint_path: One of this run's checkpoints, whose weights and record are written in place of the latest.
+        """
+        if checkpoint_path is None:
+            self._save_model(Path(folder), self._history())
+            return
+        checkpoint = read_checkpoint(checkpoint_path)
+        saved, latest = own_part(checkpoint), {name: value.clone() for name, value in self.state_dict().items()}
+        try:
+            self.load_state_dict(checkpoint["state_dict"])
+            self._save_model(Path(folder), (*saved["history"], Stage(**saved["stage"]).record()))
+        finally:
+            self.load_state_dict(latest)
+            self._give_history(self._history())
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._read_losses()
-        self.stage.add_time()
-        # Not Lightning's hyperparameters, which on resuming would silently beat the command line.
+        self._update_stage()
+        checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = self._constructor_arguments()
         checkpoint[CHECKPOINT_KEY] = {
             "format_version": CHECKPOINT_VERSION,
-            "arguments": self._arguments(),
+            "arguments": self._fixed_arguments(),
             "history": list(self._earlier_history),
             "stage": asdict(self.stage),
-            "device": self.device.type,
         }
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._trainer is not None and self.trainer.ckpt_path is not None:
+            read_checkpoint(self.trainer.ckpt_path, load=False)
         saved, current = own_part(checkpoint), self.stage
         self._earlier_history, self.stage = tuple(saved["history"]), Stage(**saved["stage"])
+        self._losses.clear()
         if self._trainer is None or self.trainer.state.fn != "fit":
             return
-        # A config of an earlier release may leave open which form of its architecture the checkpoint holds.
-        stored = architecture_class(saved["arguments"]["architecture"])
-        if stored is not type(self.decoder) and issubclass(stored, type(self.decoder)) and saved["format_version"] < 3:
-            self.decoder = build(stored, self.decoder.config, stored.__name__).train()
-        for name in ("architecture", "optimizer", "encoder_optimizer"):
-            if (then := saved["arguments"].get(name)) != (now := self._arguments().get(name)):
+        if saved["format_version"] < 3:  # Its config may leave open which form of the architecture it holds.
+            stored = architecture_class(saved["arguments"]["architecture"])
+            if stored is not type(self.decoder) and issubclass(stored, type(self.decoder)):
+                self.decoder = build(stored, self.decoder.config, stored.__name__).train()
+        for name, now in self._fixed_arguments().items():
+            if name != "options" and (then := saved["arguments"].get(name, now)) != now:
                 raise ValueError(f"the checkpoint has {name}={then}, and cannot go on with {now}; use start_from")
         if self.stage.goes_on_under(current.recipe):
             self.stage.recipe = current.recipe
@@ -179,7 +279,7 @@ class ZooModule(LightningModule):
                 self.stage.command = current.command
             return
         self.stage.recipe = current.recipe | self.stage.recipe  # Format version 1 holds the module's settings alone.
-        self._earlier_history += (self.stage.record(checkpoint["global_step"], saved.get("device")),)
+        self._earlier_history += (self.stage.record(),)
         command = current.command and f"{current.command} --ckpt_path={shlex.quote(str(self.trainer.ckpt_path))}"
         self.stage = Stage(current.recipe, command, checkpoint["global_step"])
 
@@ -192,82 +292,143 @@ class ZooModule(LightningModule):
 
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
-        """Rebuild the module from a checkpoint alone. Keyword arguments replace the saved ones."""
-        saved = own_part(read_checkpoint(checkpoint_path))
-        return super().load_from_checkpoint(checkpoint_path, *args, **(saved["arguments"] | kwargs))
+        """Rebuild the module from a checkpoint. Keyword arguments replace the saved ones.
+
+        A decoder that is not registered must be given as ``model``.
+        """
+        checkpoint = read_checkpoint(checkpoint_path)
+        saved = own_part(checkpoint)["arguments"]
+        arguments = checkpoint.get(cls.CHECKPOINT_HYPER_PARAMS_KEY, saved)  # Up to version 2, they are all in ours.
+        parameter = inspect.signature(cls.__init__).parameters.get("model")
+        if "model" in kwargs:
+            arguments = arguments | dict.fromkeys(arguments.keys() & {"architecture", "options"})
+        elif parameter is not None and parameter.default is parameter.empty and "architecture" in saved:
+            kwargs["model"] = starting_model(None, saved["architecture"], saved["options"], None)
+        return super().load_from_checkpoint(checkpoint_path, *args, **(arguments | kwargs))
+
+    def _choose_optimizer(self, name: str, lr_name: str, given: Any, lr: float | None, default_lr: float) -> float:
+        """Keep the optimiser of the arguments of these names, and return its peak learning rate."""
+        choice = self._optimizers[name] = OptimizerChoice(given, name)
+        peak = choice.peak_rate(lr, lr_name, default_lr)
+        self.save_hyperparameters({name: choice.spec} | ({lr_name: peak} if lr is None else {}))
+        return peak
+
+    def _checked(self, batch: Any) -> Any:
+        with trusted_values() if isinstance(self.datamodule, NumberedDataModule) else nullcontext():
+            return self.checked_batch(batch)
+
+    def _group_keys(self, batch: Any) -> Sequence[Hashable]:
+        """Return what each group of a validation batch is counted under. By default, that is its place."""
+        return [0]
+
+    def _labels(self, keys: Sequence[Any]) -> list[str]:
+        """Name the keys that a validation has met."""
+        labels = self.datamodule.labels if isinstance(self.datamodule, NumberedDataModule) else None
+        return [labels[key] if labels else "all" for key in keys]
+
+    def _report(self, stage: str) -> dict[str, float]:
+        rates, hard = (each.compute(self.trainer.world_size > 1) for each in (self._rates, self._hard_rates))
+        groups = sorted({group for _, group in rates})
+        labels, report = dict(zip(groups, self._labels(groups), strict=True)), dict[str, float]()
+        for (loader, group), figures in rates.items():
+            label = f"{labels[group]} loader{loader}" if loader else labels[group]
+            figures |= {"hard_ber": hard[loader, group]["ber"]} if (loader, group) in hard else {}
+            report |= {metric_key(stage, name, label): value for name, value in figures.items()}
+        for name in ("ber", "bler", "hard_ber"):
+            if values := [value for key, value in report.items() if key.startswith(f"{stage}/{name}/")]:
+                report[f"{stage}/{name}"] = sum(values) / len(values)
+        report |= self._reference_figures(stage)
+        self.log_dict(report, sync_dist=True, reduce_fx="max")  # Every rank already holds the same totals.
+        return report
+
+    def _reference_figures(self, stage: str) -> dict[str, float]:
+        """Return further figures for the logs of a validation."""
+        return {}
 
     def _read_losses(self) -> None:
         """Raise if training has diverged. That comes before anything is saved."""
         if not (unread := self._unread_losses):
             return
+        self._unread_losses = []
         for (step, _), loss in zip(unread, torch.stack([each.reshape(()) for _, each in unread]).tolist(), strict=True):
             if not math.isfinite(loss):
                 raise ValueError(f"the loss is {loss} at step {step}; try a lower learning rate")
             self._losses.append(loss)
         self.trainer.progress_bar_metrics["train/loss"] = self._losses[-1]
-        unread.clear()
 
-    def _arguments(self) -> dict[str, Any]:
-        return {"architecture": architecture_name(self.decoder), "options": json_config(self.decoder)} | self.settings
+    def _is_finding_rate(self) -> bool:
+        return any(type(each).__name__ == "_LRCallback" for each in self.trainer.callbacks)  # type: ignore[attr-defined]
+
+    def _update_stage(self) -> None:
+        if self._is_training:
+            self._read_losses()
+            self.stage.add_time()
+            self.stage.last_step, self.stage.device = self.global_step, self.device.type
+
+    def _history(self) -> tuple[dict[str, Any], ...]:
+        self._update_stage()
+        has_trained = self.stage.last_step > self.stage.first_step
+        return (*self._earlier_history, self.stage.record()) if has_trained else self._earlier_history
+
+    def _give_history(self, history: tuple[dict[str, Any], ...]) -> None:
+        self.decoder.history, self.decoder.history_sha256 = history, weights_sha256(self.decoder)
+
+    def _save_model(self, folder: Path, history: tuple[dict[str, Any], ...]) -> None:
+        self._give_history(history)
+        self.decoder.save_pretrained(folder)
+
+    def _fixed_arguments(self) -> dict[str, Any]:
+        """Return the model's arguments and the optimisers, on which the state in a checkpoint depends."""
+        return model_arguments(self.decoder) | {name: choice.spec for name, choice in self._optimizers.items()}
+
+    def _constructor_arguments(self) -> dict[str, Any]:
+        """Return a call that rebuilds this module. What a subclass passes on by itself would then arrive twice."""
+        now, at_first = json_values(self.hparams), json_values(self.hparams_initial)
+        arguments = {name: x for name, x in now.items() if name in self._called_with or x != at_first.get(name)}
+        parameters = inspect.signature(type(self).__init__).parameters
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        if self._was_given_model and (takes_any or parameters.keys() >= {"architecture", "options"}):
+            arguments |= dict.fromkeys(arguments.keys() & self._sources) | model_arguments(self.decoder)
+        return arguments
 
     def _recipe(self) -> dict[str, Any]:
-        trainer = self.trainer
-        settings = {
+        trainer, data = self.trainer, self.datamodule
+        left_out = ("model", "architecture", "compile", *self._sources)
+        settings = {name: value for name, value in json_values(self.hparams).items() if name not in left_out}
+        rates = {name: getattr(self, name) for name in ("lr", "encoder_lr") if hasattr(self, name)}
+        length = {"schedule_steps": trainer.max_steps} | ({"epochs": n} if (n := trainer.max_epochs) != -1 else {})
+        of_trainer = {
             "ranks": trainer.world_size,
             "accumulate_grad_batches": trainer.accumulate_grad_batches,
             "gradient_clip_val": trainer.gradient_clip_val,
-            "schedule_steps": None if self.settings["schedule"] == "constant" else trainer.max_steps,
+            "seed_everything": run_seed(),
+            **({"schedule_steps": None} if self.schedule == "constant" else length),
         }
-        parts = {"options": json_config(self.decoder), "data": self.checked_data().describe(), "trainer": settings}
-        return {"module": type(self).__name__, **self.settings, **parts}
-
-    def decisions(self, batch: Any) -> list[tuple[Tensor, Tensor]]:
-        """Return the logits and the true bits of each group of a validation batch."""
-        raise NotImplementedError
+        summary = {"summary": "a DataLoader" if data is None else type(data).__name__}
+        described = (
+            data.describe() if hasattr(data, "describe") else summary | json_values(getattr(data, "hparams", {}))
+        )
+        parts = {"options": json_values(self.decoder.config), "data": json_values(described), "trainer": of_trainer}
+        return {"module": type(self).__name__, **settings, **rates, **parts}
 
     def _lr_share(self, step: int, first_step: int = 0) -> float:
         """Return the share of the peak learning rate at a step, for weights that learn from ``first_step`` on."""
-        schedule, steps = self.settings["schedule"], self.trainer.max_steps
-        if steps < 0 and schedule != "constant":
-            raise ValueError(f"the data never end, so the {schedule} schedule needs the trainer's max_steps")
-        return lr_factor(schedule, self.settings["warmup_steps"], steps - first_step, max(step - first_step, 0))
+        if self._total_steps is None:
+            return lr_factor("constant", self.warmup_steps, 0, max(step - first_step, 0))
+        return lr_factor(self.schedule, self.warmup_steps, self._total_steps - first_step, max(step - first_step, 0))
 
-    def _autocast(self) -> AbstractContextManager[Any]:
-        has_it = (
-            cpu_has_bfloat16
-            if self.device.type == "cpu"
-            else partial(torch.cuda.is_bf16_supported, including_emulation=False)
-        )
-        wanted = self.settings["bfloat16"] and self.device.type in ("cpu", "cuda") and has_it()
-        return torch.autocast(self.device.type, torch.bfloat16) if wanted else nullcontext()
-
-    def _touching_all_weights(self, loss: Tensor) -> Tensor:
-        """Give unused weights a gradient of zero, for which plain DDP would otherwise wait."""
-        if self.trainer.world_size == 1:
-            return loss
-        return loss + 0 * torch.stack([weight.sum() for weight in self.parameters() if weight.requires_grad]).sum()
-
-    def _report(self, stage: str) -> dict[str, float]:
-        report = {}
-        for label, rates in zip(self.checked_data().labels, self.rates, strict=True):
-            assert isinstance(rates, ErrorRates)
-            for name, value in rates.compute().items():
-                report[metric_key(stage, name, label)] = float(value)
-            rates.reset()
-        for name in ("ber", "bler") if report else ():
-            values = [value for key, value in report.items() if key.startswith(f"{stage}/{name}/")]
-            report[f"{stage}/{name}"] = sum(values) / len(values)
-        self.log_dict(report, sync_dist=True, reduce_fx="max")  # Every rank already holds the same totals.
-        return report
-
-    def checked_data(self) -> Any:
-        """Return the trainer's datamodule, which must be of the kind that this module trains on."""
-        data = getattr(self.trainer, "datamodule", None)
-        if not isinstance(data, self._data_class):
-            kinds = self._data_class.__subclasses__() if inspect.isabstract(self._data_class) else [self._data_class]
-            needed, got = " or ".join(kind.__name__ for kind in kinds), type(data).__name__
-            raise ValueError(f"{type(self).__name__} needs a {needed} as its datamodule, got {got}")
-        return data
+    def _count_steps(self) -> None:
+        """Find how many steps the run will have, for the schedule."""
+        trainer = self.trainer
+        has_epochs = trainer.max_epochs != -1 and self.schedule != "constant"
+        steps = trainer.estimated_stepping_batches if has_epochs else trainer.max_steps
+        self._total_steps = int(steps) if 0 <= steps < math.inf else None
+        if self._total_steps is None and self.schedule != "constant":
+            if isinstance(self.datamodule, NumberedDataModule):
+                raise ValueError(f"the data never end, so the {self.schedule} schedule needs the trainer's max_steps")
+            rank_zero_warn(
+                "the run's length is unknown, so the learning rate will not fall; give the trainer max_steps"
+            )
 
 
 def _layers(model: nn.Module) -> list[nn.Module]:
@@ -277,27 +438,3 @@ def _layers(model: nn.Module) -> list[nn.Module]:
         for x in model.children()
     )
     return [layer for layers in nested for layer in layers]
-
-
-def _make_decoder(architecture: str | None, options: dict[str, Any], start_from: Any) -> Decoder:
-    if start_from is None:
-        if architecture is None:
-            raise ValueError("give an architecture to train from fresh weights, or a model to start_from")
-        architecture, options = migrated_settings(architecture, options, is_complete=False)
-        decoder = build(architecture_class(architecture), options, architecture)
-    elif isinstance(start_from, Decoder):
-        if options:
-            raise ValueError(f"options {options} cannot be applied to a decoder that is already built")
-        decoder = start_from
-        if not any(weight.requires_grad for weight in decoder.parameters()):
-            decoder.requires_grad_(True)
-    else:
-        source = str(start_from.absolute()) if isinstance(start_from, Path) else str(start_from)
-        decoder = load(source, trainable=True, **options)
-    # Both would otherwise fail only when the trained model is saved.
-    name, _ = architecture_name(decoder), json_config(decoder)
-    if architecture is not None and not isinstance(decoder, architecture_class(architecture)):
-        raise ValueError(f"start_from={start_from!r} is a {name} model, but architecture is {architecture!r}")
-    if next(decoder.parameters(), None) is None:
-        raise ValueError(f"{name} has no weights to train")
-    return decoder

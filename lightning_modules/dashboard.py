@@ -9,9 +9,17 @@ from zoo.core.extras import require
 
 STEP, CURVES = "trainer/global_step", "val/ber_curves_table"
 SECTIONS = {
-    "Training": {"Loss": "train/loss", "Blocks a second": "train/blocks_per_second"},
-    "Validation": {"BER": "val/ber", "BLER": "val/bler", "dB behind the classical decoder": "val/gap_db"},
-    "By rate": {"BER": "val/ber/.+", "BLER": "val/bler/.+", "dB behind the classical decoder": "val/gap_db/.+"},
+    "Training": {
+        "Loss": "train/loss",
+        "Learning rate": "train/(encoder_)?lr",
+        "Blocks a second": "train/blocks_per_second",
+    },
+    "Validation": {
+        "BER": "val/(hard_|uncoded_)?ber",
+        "BLER": "val/bler",
+        "dB behind the classical decoder": "val/gap_db",
+    },
+    "By rate": {"BER": "val/(hard_)?ber/.+", "BLER": "val/bler/.+", "dB behind the classical decoder": "val/gap_db/.+"},
 }
 """Each panel's title, and a regular expression for the keys that it plots."""
 

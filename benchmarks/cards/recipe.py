@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 import zoo
-from lightning_modules.cli.configs import find_config
+from lightning_modules.cli.configs import config_name, find_config
 
 _SOURCES = ("start_from", "network_from", "min_sum_from", "teacher")
 _DISPLAY = ("--trainer.logger", "--trainer.enable_progress_bar")
@@ -18,8 +18,7 @@ def recipe(history: Sequence[dict[str, Any]]) -> list[str]:
     commands, runs = [], list[str]()
     for stage in history:
         _, _, _, config, *flags = (word for word in shlex.split(stage["command"]) if not word.startswith(_DISPLAY))
-        name = config.removeprefix("configs/").removesuffix(".yaml")
-        settings = yaml.safe_load(find_config(config).read_bytes())
+        name, settings = config_name(path := find_config(config)), yaml.safe_load(path.read_bytes())
         given, needed = settings["model"]["init_args"], {}
         for key in _SOURCES:
             if given.get(key) in zoo.list_models():
@@ -28,6 +27,8 @@ def recipe(history: Sequence[dict[str, Any]]) -> list[str]:
                 needed[f"model.{key}"] = f"./runs/{sources[-1]}/model"
         if given.get("lr", stage["lr"]) != stage["lr"]:
             needed["model.lr"] = stage["lr"]
+        if settings["data"]["init_args"].get("seed", 0) != (seed := stage["data"].get("coded", stage["data"])["seed"]):
+            needed["data.seed"] = seed
         if settings["trainer"]["max_steps"] != stage["steps"]:
             needed["trainer.max_steps"] = stage["steps"]
         flags += [f"--{key}={value}" for key, value in needed.items() if f"--{key}=" not in stage["command"]]

@@ -29,4 +29,3 @@ data:
 trainer:
   max_steps: 1200
   val_check_interval: 200
-  gradient_clip_val: null

@@ -26,45 +26,7 @@ data:
     ebn0_db: 2.5
     offsets_db: [0, 1.0, 0.5, 0.6, 1.4, 1.9, 0.2, 1.2]
     links:
-      - {channel: "WifiOfdm:modulation=bpsk,delay_ns=0,demapper=max-log", share: 0.5, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,standard=n,delay_ns=0", share: 0.3, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,standard=n,delay_ns=15,training_symbols=1,demapper=max-log", share: 0.5, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,delay_ns=25,training_symbols=1", share: 0.25, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,standard=n,demapper=max-log", share: 0.25, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,delay_ns=80", share: 0.2, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,delay_ns=30,training_symbols=8,demapper=max-log", share: 0.15, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=bpsk,standard=n,csi=perfect,delay_ns=20", share: 0.15, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,delay_ns=0,demapper=max-log", share: 1, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n,delay_ns=0", share: 0.6, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n,delay_ns=15,training_symbols=1,demapper=max-log", share: 1, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,delay_ns=25,training_symbols=1", share: 0.5, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n,demapper=max-log", share: 0.5, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,delay_ns=80", share: 0.4, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,delay_ns=30,training_symbols=8,demapper=max-log", share: 0.3, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n,csi=perfect,delay_ns=20", share: 0.3, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,delay_ns=0,demapper=max-log", share: 1.2, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,standard=n,delay_ns=0", share: 0.72, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,standard=n,delay_ns=15,training_symbols=1,demapper=max-log", share: 1.2, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,delay_ns=25,training_symbols=1", share: 0.6, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,standard=n,demapper=max-log", share: 0.6, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,delay_ns=80", share: 0.48, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,delay_ns=30,training_symbols=8,demapper=max-log", share: 0.36, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,standard=n,csi=perfect,delay_ns=20", share: 0.36, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,delay_ns=0,demapper=max-log", share: 1.6, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n,delay_ns=0", share: 0.96, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n,delay_ns=15,training_symbols=1,demapper=max-log", share: 1.6, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,delay_ns=25,training_symbols=1", share: 0.8, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n,demapper=max-log", share: 0.8, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,delay_ns=80", share: 0.64, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,delay_ns=30,training_symbols=8,demapper=max-log", share: 0.48, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n,csi=perfect,delay_ns=20", share: 0.48, spread_db: [-2, 1]}
-      - {channel: Awgn, share: 1.5, spread_db: [-1.5, 1]}
-      - {channel: "Awgn:modulation=16qam", share: 1, spread_db: [-1.5, 1]}
-      - {channel: Rayleigh, share: 0.7, spread_db: [-1.5, 1]}
-      - {channel: "Bursty:sigma=7,probability=0.015", share: 0.5}
-      - {channel: "StudentT:dof=3.6", share: 0.5}
-      - {channel: "Multipath:profile=ETU,modulation=qpsk,demapper=distance", share: 0.4, spread_db: [-1, 5]}
-      - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 0.8, spread_db: [-1, 10]}
+      - wifi-ofdm
       - {channel: Awgn, share: 2, uneven_db: 45, interleaved: 0.4}
       - {channel: "Awgn:modulation=16qam", share: 0.6, uneven_db: 40, interleaved: 0.2}
     links_per_batch: 6

@@ -26,45 +26,14 @@ data:
     ebn0_db: 2.5
     offsets_db: [0, 0.9, 0.5, 0.5, 1.3, 1.8, 0.2, 0.8]
     links:
-      - {channel: Awgn, share: 5, spread_db: [-1.5, 1.5]}
-      - {channel: Awgn, share: 0.3, spread_db: [2, 14]}
-      - {channel: "Bursty:sigma=3,probability=0.03"}
-      - {channel: "Bursty:sigma=4,probability=0.006"}
-      - {channel: "Bursty:sigma=7,probability=0.015"}
-      - {channel: "Bursty:sigma=10,probability=0.004", share: 0.5}
-      - {channel: "StudentT:dof=2.5", share: 1.3}
-      - {channel: "StudentT:dof=3.6", share: 1.3}
-      - {channel: "StudentT:dof=6", share: 0.3}
-      - {channel: "Awgn:modulation=16qam", share: 3.5, spread_db: [-1.5, 1], interleaved: 0.2}
-      - {channel: "Awgn:modulation=64qam", spread_db: [-1.5, 1], interleaved: 0.3}
-      - {channel: Rayleigh, share: 3, spread_db: [-1.5, 1]}
-      - {channel: "Rayleigh:modulation=16qam", share: 0.5, interleaved: 0.5}
-      - {channel: "Rayleigh:modulation=qpsk,demapper=distance", share: 0.3}
-      - {channel: "WifiOfdm:delay_ns=0", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n,delay_ns=0", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,delay_ns=0", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n,delay_ns=0", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:standard=n,delay_ns=15", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,delay_ns=15", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam,standard=n,delay_ns=15", spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,delay_ns=15", spread_db: [-2, 1]}
-      - {channel: WifiOfdm, share: 0.7, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=qpsk,standard=n", share: 0.7, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=16qam", share: 0.7, spread_db: [-2, 1]}
-      - {channel: "WifiOfdm:modulation=64qam,standard=n", share: 0.7, spread_db: [-2, 1]}
-      - {channel: "Multipath:profile=EVA,modulation=qpsk", share: 0.5, spread_db: [-1, 3], interleaved: 0.5}
-      - {channel: "Multipath:profile=ETU,modulation=qpsk,demapper=distance", share: 0.5, spread_db: [-1, 5], interleaved: 0.3}
-      - {channel: "Multipath:profile=EVA,modulation=16qam,demapper=distance", share: 0.5, spread_db: [-1, 5], interleaved: 0.3}
+      - wifi-corrector
       - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 2, spread_db: [-1, 6]}
       - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 5, spread_db: [4, 12]}
       - {channel: "MimoOfdm:demapper=distance", share: 0.5, spread_db: [-1, 5]}
       - {channel: MimoOfdm, share: 0.5, spread_db: [-1, 4], interleaved: 0.3}
       - {channel: Awgn, share: 6, uneven_db: 45, interleaved: 0.45}
       - {channel: Awgn, share: 2, uneven_db: 15, interleaved: 0.3}
-      - {channel: Awgn, share: 0.7, uneven_db: 45, spread_db: [1, 10], interleaved: 0.3}
-      - {channel: "Awgn:modulation=16qam", share: 1.2, uneven_db: 40, interleaved: 0.3}
-      - {channel: Rayleigh, share: 0.7, uneven_db: 40}
-      - {channel: "Bursty:sigma=4,probability=0.006", share: 0.3, uneven_db: 15}
+      - uneven-others
     links_per_batch: 5
     quantized: 0.12
     erased: 0.05

@@ -30,34 +30,15 @@ data:
     ebn0_db: 1.5
     offsets_db: [0, -0.5, -0.3, 1.6, -0.8, 0.7, 2.1, 0, -0.8, -0.6, -0.4, -0.7]
     links:
-      - {channel: Awgn, share: 4}
-      - {channel: Awgn, share: 0.3, spread_db: [2, 14]}
-      - {channel: "Bursty:sigma=3,probability=0.03"}
-      - {channel: "Bursty:sigma=4,probability=0.006"}
-      - {channel: "Bursty:sigma=7,probability=0.015"}
-      - {channel: "Bursty:sigma=10,probability=0.004", share: 0.5}
-      - {channel: "StudentT:dof=2.5"}
-      - {channel: "StudentT:dof=3.6"}
-      - {channel: "StudentT:dof=6", share: 0.5}
-      - {channel: "Awgn:modulation=16qam", share: 3, interleaved: 0.2}
+      - noise
       - {channel: "Awgn:modulation=64qam", share: 1, interleaved: 0.5}
-      - {channel: Rayleigh, share: 2}
-      - {channel: "Rayleigh:modulation=16qam", share: 0.5, interleaved: 0.5}
-      - {channel: "Rayleigh:modulation=qpsk,demapper=distance", share: 0.4}
-      - {channel: "Multipath:profile=EVA,modulation=qpsk", share: 0.5, spread_db: [-1, 3], interleaved: 0.5}
-      - {channel: "Multipath:profile=EPA,modulation=64qam", share: 0.5, spread_db: [-1, 3], interleaved: 0.7}
-      - {channel: "Multipath:profile=ETU,modulation=qpsk,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
-      - {channel: "Multipath:profile=EVA,modulation=16qam,demapper=distance", share: 0.6, spread_db: [-1, 3], interleaved: 0.3}
+      - fading
       - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 4, spread_db: [-1, 6]}
       - {channel: "MimoOfdm:csi=perfect,demapper=distance", share: 7, spread_db: [4, 12]}
-      - {channel: "MimoOfdm:demapper=distance", share: 1, spread_db: [-1, 5]}
-      - {channel: MimoOfdm, share: 0.6, spread_db: [-1, 4], interleaved: 0.3}
+      - mimo-estimated
       - {channel: Awgn, share: 5.5, uneven_db: 45, interleaved: 0.45}
       - {channel: Awgn, share: 2, uneven_db: 15, interleaved: 0.3}
-      - {channel: Awgn, share: 0.7, uneven_db: 45, spread_db: [1, 10], interleaved: 0.3}
-      - {channel: "Awgn:modulation=16qam", share: 1.2, uneven_db: 40, interleaved: 0.3}
-      - {channel: Rayleigh, share: 0.7, uneven_db: 40}
-      - {channel: "Bursty:sigma=4,probability=0.006", share: 0.3, uneven_db: 15}
+      - uneven-others
     links_per_batch: 5
     channel: Bursty:sigma=4,probability=0.006
     batch_size: 64

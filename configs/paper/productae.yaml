@@ -22,4 +22,3 @@ data:
 trainer:
   max_steps: 300000
   val_check_interval: 600
-  gradient_clip_val: null

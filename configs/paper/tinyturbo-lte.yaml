@@ -20,4 +20,3 @@ data:
 trainer:
   max_steps: 5000
   val_check_interval: 500
-  gradient_clip_val: null

@@ -22,4 +22,3 @@ data:
 trainer:
   max_steps: 1170000
   val_check_interval: 2340
-  gradient_clip_val: null

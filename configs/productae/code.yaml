@@ -21,4 +21,3 @@ data:
 trainer:
   max_steps: 2750
   val_check_interval: 250
-  gradient_clip_val: null

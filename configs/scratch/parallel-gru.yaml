@@ -22,4 +22,3 @@ data:
 trainer:
   max_steps: 3400
   val_check_interval: 200
-  gradient_clip_val: null

@@ -21,4 +21,3 @@ data:
 trainer:
   max_steps: 6300
   val_check_interval: 200
-  gradient_clip_val: null

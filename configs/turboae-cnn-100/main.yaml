@@ -34,4 +34,3 @@ data:
 trainer:
   max_steps: 6400
   val_check_interval: 400
-  gradient_clip_val: null

@@ -20,4 +20,3 @@ data:
 trainer:
   max_steps: 18
   val_check_interval: 18
-  gradient_clip_val: null

@@ -28,4 +28,3 @@ data:
 trainer:
   max_steps: 600
   val_check_interval: 200
-  gradient_clip_val: null

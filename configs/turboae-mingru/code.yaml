@@ -34,4 +34,3 @@ data:
 trainer:
   max_steps: 5000
   val_check_interval: 250
-  gradient_clip_val: null

@@ -1,6 +1,5 @@
 # Teach the decoder's networks, one call at a time, from the exact decoder.
-# As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-mingru.refine/model
+# As it stands it continues from the shipped weights. The model's card has the commands that chain the stages.
 seed_everything: 0
 model:
   class_path: lightning_modules.ExactDistillationModule
@@ -20,4 +19,3 @@ data:
 trainer:
   max_steps: 5000
   val_check_interval: 1000
-  gradient_clip_val: null

@@ -1,6 +1,5 @@
 # Move the tables towards fewer errors near 4 dB, on hard blocks, and fit the encoder to them again.
-# As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-mingru.code/model
+# As it stands it continues from the shipped weights. The model's card has the commands that chain the stages.
 seed_everything: 0
 model:
   class_path: lightning_modules.CodeSearchModule
@@ -25,4 +24,3 @@ data:
 trainer:
   max_steps: 4800
   val_check_interval: 800
-  gradient_clip_val: null

@@ -26,4 +26,3 @@ data:
 trainer:
   max_steps: 6600
   val_check_interval: 550
-  gradient_clip_val: null

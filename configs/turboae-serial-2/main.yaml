@@ -26,4 +26,3 @@ data:
 trainer:
   max_steps: 18000
   val_check_interval: 500
-  gradient_clip_val: null

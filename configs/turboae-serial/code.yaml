@@ -32,4 +32,3 @@ data:
 trainer:
   max_steps: 1000
   val_check_interval: 100
-  gradient_clip_val: null

@@ -1,6 +1,5 @@
 # Add two layers to each of the decoder's networks, and go on teaching them from the exact decoder.
-# As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-serial.distil/model
+# As it stands it continues from the shipped weights. The model's card has the commands that chain the stages.
 seed_everything: 0
 model:
   class_path: lightning_modules.ExactDistillationModule
@@ -21,4 +20,3 @@ data:
 trainer:
   max_steps: 10000
   val_check_interval: 2500
-  gradient_clip_val: null

@@ -1,6 +1,5 @@
 # Tune the encoder and the decoder in turns, end to end, with cross-entropy.
-# As it stands it continues from the shipped weights. To follow the stage before, add
-#   --model.start_from=./runs/turboae-serial.deepen/model
+# As it stands it continues from the shipped weights. The model's card has the commands that chain the stages.
 seed_everything: 0
 model:
   class_path: lightning_modules.AutoencoderModule
@@ -20,4 +19,3 @@ data:
 trainer:
   max_steps: 120
   val_check_interval: 60
-  gradient_clip_val: null

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from datamodules import CodedDataModule
+from lightning_modules.metrics import KeyedErrorRates
 from zoo.store.loading import load
 
 _SHIFTS_DB = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
@@ -17,8 +18,11 @@ _SHIFTS_DB = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 @torch.no_grad()
 def bit_error_rates(decide: Callable[[Any], Iterable[tuple[Tensor, Tensor]]], batches: Iterable[Any]) -> list[float]:
     """Return each group's BER, given a function from a batch to its groups' logits and bits."""
-    counts = [[[int(((x > 0) != bits).sum()), bits.numel()] for x, bits in decide(batch)] for batch in batches]
-    return [errors / bits for errors, bits in torch.tensor(counts).sum(0).tolist()]
+    rates = KeyedErrorRates()
+    for batch in batches:
+        for group, (logits, bits) in enumerate(decide(batch)):
+            rates.update(group, logits, bits)
+    return [figures["ber"] for figures in rates.compute(all_ranks=False).values()]
 
 
 class ClassicalCurve:

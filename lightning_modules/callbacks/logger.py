@@ -6,13 +6,13 @@ from typing import Any
 import wandb
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import WandbLogger
-from lightning.pytorch.utilities import rank_zero_only
+from lightning.pytorch.utilities import rank_zero_only, rank_zero_warn
 
 _RUN_KEY = "wandb_run"
 
 
 class RunLogger(WandbLogger):
-    """A ``WandbLogger`` that is online when someone is logged in, and offline otherwise.
+    """A ``WandbLogger`` that is online when someone is logged in and the server answers, and offline otherwise.
 
     Args:
         project: The W&B project. By default ``WANDB_PROJECT``, or else ``fec-zoo``.
@@ -20,12 +20,25 @@ class RunLogger(WandbLogger):
     """
 
     def __init__(self, project: str | None = None, offline: bool | None = None, **kwargs: Any) -> None:
+        self._may_go_offline = offline is None and "WANDB_MODE" not in os.environ
         if offline is None:
             mode = os.environ.get("WANDB_MODE")
             offline = mode in ("offline", "dryrun") if mode else not _logged_in()
         if offline:
             kwargs["mode"] = "offline"
         super().__init__(project=project or default_project(), offline=offline, **kwargs)
+
+    @property
+    def experiment(self) -> Any:
+        try:
+            return super().experiment
+        except wandb.errors.CommError as error:
+            if not self._may_go_offline or self._offline:
+                raise ConnectionError(f"W&B: {error}") from error
+            rank_zero_warn(f"W&B cannot be reached, so this run is offline; `wandb sync` uploads it later ({error})")
+        wandb.teardown()
+        self._offline, self._log_model, self._wandb_init["mode"] = True, False, "offline"
+        return super().experiment
 
 
 class RememberRun(Callback):

@@ -11,7 +11,7 @@ from lightning.pytorch.plugins.environments import SLURMEnvironment
 from lightning.pytorch.utilities import rank_zero_info
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from lightning_modules.checkpoints import last_checkpoint_path
+from lightning_modules.checkpoints import keep_earlier_checkpoint, save_last_checkpoint
 
 _JOB_KEY = "slurm_job"
 
@@ -24,6 +24,7 @@ class Preemption(Callback):
     """
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        keep_earlier_checkpoint(trainer)
         cluster = trainer._accelerator_connector.cluster_environment  # noqa: SLF001
         requeues = isinstance(cluster, SLURMEnvironment) and cluster.auto_requeue
         self._requeue_signal = getattr(cluster, "requeue_signal", None) if requeues else None
@@ -35,11 +36,11 @@ class Preemption(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        if (batch_idx + 1) % trainer.accumulate_grad_batches or trainer.global_step == trainer.max_steps:
+        if trainer.fit_loop._should_accumulate() or trainer.global_step == trainer.max_steps:  # noqa: SLF001
             return
         if not trainer.strategy.reduce_boolean_decision(bool(self._received), all=False):
             return
-        trainer.save_checkpoint(last_checkpoint_path(trainer))
+        save_last_checkpoint(trainer)
         rank_zero_info(f"Stopped by a signal after step {trainer.global_step}; --ckpt_path=last goes on from there")
         requeue = trainer.strategy.reduce_boolean_decision(self._requeue_signal in self._received, all=False)
         if requeue and trainer.is_global_zero:

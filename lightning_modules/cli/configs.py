@@ -64,6 +64,16 @@ class ConfigParser(LightningArgumentParser):
         raise ValueError(_short(message))
 
 
+def own_error(error: ValueError) -> ValueError:
+    """Return the error that a constructor raised, from under the parser's report of the types that it tried."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, ValueError) and "Union subtypes" not in str(cause):
+            return cause
+        cause = cause.__cause__ or cause.__context__
+    return ValueError(_short(str(error)))
+
+
 def _load(text: str) -> Any:
     """Load a config or an option's value. Nothing is read in another base than ten, and no key may occur twice."""
     try:

@@ -1,5 +1,6 @@
 """Training the turbo CNE against an exact constituent decoder."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -10,13 +11,26 @@ from datamodules import Batch
 from lightning_modules.decoder import DecoderModule
 from zoo.algorithms.turbo_iterations import Siso, turbo_iterations
 from zoo.backends.ops import trellis_pass
+from zoo.codes import Code
 from zoo.codes.turbo import ParallelCode
 from zoo.core.devices import table
 from zoo.core.inputs import as_float, as_int
 from zoo.models.cne.turbo import CneTurbo
 
 
-class _HalfIterationModule(DecoderModule):
+class LogMapTaughtModule(DecoderModule):
+    """The base of objectives that run all of a batch's groups as one, beside log-MAP."""
+
+    def check_codes(self, codes: Sequence[Code]) -> None:
+        super().check_codes(codes)
+        if len(sizes := {code.k for code in codes}) > 1:
+            raise ValueError(f"{type(self).__name__} needs codes of one block size, got k={sorted(sizes)}")
+
+    def _learns_from_classical(self) -> bool:
+        return True
+
+
+class _HalfIterationModule(LogMapTaughtModule):
     """The parts shared by objectives that compare single half-iterations with log-MAP's."""
 
     decoder: CneTurbo
@@ -29,12 +43,7 @@ class _HalfIterationModule(DecoderModule):
         super().__init__(**kwargs)
         if not isinstance(self.decoder, CneTurbo):
             raise ValueError(f"{type(self).__name__} trains cne-turbo models; use DecoderModule for others")
-        self.softness = self.settings["softness"] = as_float(softness, "softness", positive=True)
-
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        if len(sizes := {code.k for code in self.checked_data().codes}) > 1:
-            raise ValueError(f"{type(self).__name__} needs codes of one block size, got k={sorted(sizes)}")
+        self.softness = as_float(softness, "softness", positive=True)
 
     def _trace(self, siso: Siso, batch: Batch, iterations: int) -> tuple[Tensor, Tensor, Tensor]:
         """Run the loop. Return its logits, and each half-iteration's input and output along a new first axis."""
@@ -72,7 +81,6 @@ class DistillationModule(_HalfIterationModule):
         if self._teachers:
             raise ValueError("DistillationModule always learns from log-map's half-iterations; leave out teacher")
         self.teacher_iterations = as_int(teacher_iterations, "teacher_iterations", 1)
-        self.settings["teacher_iterations"] = self.teacher_iterations
 
     def loss(self, batch: Batch, number: int) -> Tensor:
         _, inputs, exact = self._trace(self._log_map, batch, self.teacher_iterations)
@@ -92,7 +100,7 @@ class AnchoredTuningModule(_HalfIterationModule):
 
     def __init__(self, anchor: float = 1.0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.anchor = self.settings["anchor"] = as_float(anchor, "anchor", positive=True)
+        self.anchor = as_float(anchor, "anchor", positive=True)
 
     def loss(self, batch: Batch, number: int) -> Tensor:
         logits, inputs, outputs = self._trace(self.decoder.constituent, batch, self.decoder.iterations)

@@ -32,6 +32,7 @@ class CorrectorModule(DecoderModule):
     """
 
     decoder: Adaptive
+    _sources = (*DecoderModule._sources, "network_from", "min_sum_from")  # noqa: SLF001
 
     def __init__(
         self,
@@ -45,8 +46,8 @@ class CorrectorModule(DecoderModule):
         super().__init__(**kwargs)
         if not isinstance(self.decoder, Adaptive) or self._teachers:
             raise ValueError("CorrectorModule trains adaptive models, and takes no teacher")
-        self.end_to_end = self.settings["end_to_end"] = as_float(end_to_end, "end_to_end")
-        self.chernoff = self.settings["chernoff"] = as_float(chernoff, "chernoff")
+        self.end_to_end = as_float(end_to_end, "end_to_end", positive=end_to_end != 0)
+        self.chernoff = as_float(chernoff, "chernoff", positive=chernoff != 0)
         if network_from is not None:
             source = load(network_from)
             if not isinstance(source, Adaptive) or source.config["width"] != self.decoder.config["width"]:

@@ -16,7 +16,7 @@ from zoo.decoders.described import DescribedDecoder
 def hard_blocks(decoder: DescribedDecoder, group: Group, easy_iterations: int) -> Group:
     """Keep the blocks that ``are_hard``."""
     hard = are_hard(decoder, group, easy_iterations)
-    return Group(group.code, group.bits[hard], group.llr[hard], group.ebn0_db[hard])
+    return Group(group.code, group.bits[hard], group.llr[hard])
 
 
 @torch.no_grad()

@@ -31,7 +31,7 @@ class NeuralMinSumModule(DecoderModule):
         super().__init__(**kwargs)
         if not isinstance(self.decoder, NeuralMinSum) or self.decoder.stop or self._teachers:
             raise ValueError("NeuralMinSumModule trains a neural-min-sum model, with no early stopping and no teacher")
-        self.hard_bits = self.settings["hard_bits"] = as_int(hard_bits, "hard_bits", 1)
+        self.hard_bits = as_int(hard_bits, "hard_bits", 1)
 
     def loss(self, batch: Batch, number: int) -> Tensor:
         return torch.stack([self._group_loss(group) for group in batch]).mean()

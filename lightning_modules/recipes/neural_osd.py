@@ -1,5 +1,6 @@
 """Training the orders of ordered-statistics decoding."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -10,6 +11,7 @@ from datamodules import Batch, Group
 from lightning_modules.decoder import DecoderModule
 from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.request import Request
+from zoo.codes import Code
 from zoo.core.devices import blocks_to_redo
 from zoo.core.inputs import saturate
 from zoo.decoders.turbo_osd import LONGEST_SEARCHED
@@ -34,9 +36,9 @@ class NeuralOsdModule(DecoderModule):
         if not isinstance(self.decoder, NeuralOsd) or not self.decoder.learned or self._teachers:
             raise ValueError("NeuralOsdModule trains neural-osd models with learned=True, and takes no teacher")
 
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        if stage == "fit" and (long := [code for code in self.checked_data().codes if code.k > LONGEST_SEARCHED]):
+    def check_codes(self, codes: Sequence[Code]) -> None:
+        super().check_codes(codes)
+        if self.trainer.state.fn == "fit" and (long := [code for code in codes if code.k > LONGEST_SEARCHED]):
             raise ValueError(f"the network is used up to k={LONGEST_SEARCHED}, so {long[0]} cannot train it")
 
     def loss(self, batch: Batch, number: int) -> Tensor:

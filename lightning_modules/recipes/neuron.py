@@ -18,17 +18,27 @@ class NeuronModule(DecoderModule):
     """
 
     decoder: PolarNeuron
-    _data_class = ExtrinsicDataModule
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         if not isinstance(self.decoder, PolarNeuron) or self._teachers:
             raise ValueError("NeuronModule fits a polar-neuron model to the correlation rule, and takes no teacher")
 
+    def setup(self, stage: str) -> None:
+        if stage == "fit" and not isinstance(self.datamodule, ExtrinsicDataModule):
+            raise ValueError(f"NeuronModule needs an ExtrinsicDataModule, got {type(self.datamodule).__name__}")
+        super().setup(stage)
+
+    def checked_batch(self, batch: Any) -> Any:
+        return batch if isinstance(batch, ExtrinsicPairs) else super().checked_batch(batch)
+
+    def count_blocks(self, batch: Any) -> int:
+        return int(self.datamodule.batch_size)
+
     def on_train_start(self) -> None:
         super().on_train_start()
         if self.decoder.input_range.tolist() == self.decoder.output_range.tolist() == [-1, 1]:
-            pairs = self.checked_data().train_batch(0)
+            pairs = self.datamodule.train_batch(0)
             self.decoder.input_range.copy_(torch.stack(pairs.extrinsic.aminmax()))
             self.decoder.output_range.copy_(torch.stack(pairs.scaled.aminmax()))
 

@@ -8,10 +8,11 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from datamodules import Batch, Group
+from datamodules.base import run_generator
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.recipes.hard_blocks import hard_blocks
 from zoo.core.inputs import as_float, as_int
-from zoo.core.seeding import Purpose, keyed_generator
+from zoo.core.seeding import Purpose
 from zoo.models.turbo_polar import WeightedScan
 
 _EASY_ITERATIONS = 2
@@ -37,10 +38,9 @@ class WeightedScanModule(DecoderModule):
         if not isinstance(self.decoder, WeightedScan) or self.decoder.stop or self._teachers:
             raise ValueError("WeightedScanModule trains a weighted-scan model, with no early stopping and no teacher")
         self.pairs, self.spread = as_int(pairs, "pairs", 1), as_float(spread, "spread", positive=True)
-        self.settings |= {"pairs": self.pairs, "spread": self.spread}
 
     def loss(self, batch: Batch, number: int) -> Tensor:
-        generator, total = keyed_generator(0, Purpose.PERTURB, self.global_rank, self.global_step), []
+        generator, total = run_generator(0, Purpose.PERTURB, self.global_rank, self.global_step), []
         for group in batch:
             weights = list(self.decoder.weights_for(group.code.k).parameters())
             mean, slopes = self._estimate(hard_blocks(self.decoder, group, _EASY_ITERATIONS), weights, generator)

@@ -50,7 +50,6 @@ class TinyTurboModule(DecoderModule):
         self.objective = as_choice(objective, "objective", ("bce", "mse", "block"))
         self.magnitude = None if magnitude is None else as_float(magnitude, "magnitude", positive=True)
         self.every_half, self.block_clip = as_flag(every_half, "every_half"), as_float(block_clip, "block_clip")
-        self.settings |= {name: getattr(self, name) for name in ("objective", "magnitude", "every_half", "block_clip")}
         if not isinstance(self.decoder, DescribedDecoder) or self.decoder.config.get("stop"):
             raise ValueError("TinyTurboModule trains turbo decoders without early stopping")
         if self.objective == "mse" and (not self._teachers or self.magnitude or self.every_half):

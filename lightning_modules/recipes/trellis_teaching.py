@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, pad
 
 from datamodules import Batch
-from lightning_modules.decoder import DecoderModule
+from lightning_modules.recipes.cne import LogMapTaughtModule
 from zoo.algorithms.turbo_iterations import turbo_iterations
 from zoo.backends import ops
 from zoo.codes import Convolutional
@@ -34,7 +34,7 @@ class _Lesson(NamedTuple):
     llr: Tensor
 
 
-class TrellisTeachingModule(DecoderModule):
+class TrellisTeachingModule(LogMapTaughtModule):
     """Teach a CNE from random weights what log-MAP computes on the way, and then go on with cross-entropy alone.
 
     With the bits as its only target, an LSTM hardly finds a trellis of many states. So at first small heads also read
@@ -54,16 +54,11 @@ class TrellisTeachingModule(DecoderModule):
         super().__init__(**kwargs)
         if not isinstance(self.decoder, CneConv | CneTurbo) or getattr(self.decoder, "from_trellis", False):
             raise ValueError("TrellisTeachingModule trains cne-turbo models, and cne-conv models with init=random")
-        self.taught_steps = self.settings["taught_steps"] = as_int(taught_steps, "taught_steps", 1)
-        self.temperature = self.settings["temperature"] = as_float(temperature, "temperature", positive=True)
-        hidden, trellis = self.decoder.engine.lstm.hidden_size, self.decoder.trellis
+        self.taught_steps = as_int(taught_steps, "taught_steps", 1)
+        self.temperature = as_float(temperature, "temperature", positive=True)
+        hidden, trellis = self.decoder.engine.hidden, self.decoder.trellis
         self.forward_states, self.backward_states = (nn.Linear(hidden, trellis.states) for _ in range(2))
         self.states, self.coded_bits = nn.Linear(2 * hidden, trellis.states), nn.Linear(2 * hidden, trellis.columns - 1)
-
-    def setup(self, stage: str) -> None:
-        super().setup(stage)
-        if len(sizes := {code.k for code in self.checked_data().codes}) > 1:
-            raise ValueError(f"{type(self).__name__} needs codes of one block size, got k={sorted(sizes)}")
 
     def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
         heads = self.forward_states, self.backward_states, self.states, self.coded_bits

@@ -11,6 +11,7 @@ from datamodules import MessageBatch
 from lightning_modules.autoencoder import AutoencoderModule
 from lightning_modules.optimization import MOST_STEPS, lr_factor
 from lightning_modules.recipes.table_codes import table_code_for
+from zoo.channels import Awgn
 from zoo.core.inputs import as_int
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.models.autoencoder.growing import grown
@@ -28,7 +29,7 @@ class _WarmStartModule(AutoencoderModule):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         for name in ("union_bound", "knee", "earlier_iterations"):
-            if self.settings[name]:
+            if getattr(self, name):
                 raise ValueError(f"{type(self).__name__} has a loss of its own, so it does not take {name}")
 
 
@@ -48,12 +49,11 @@ class _TableCodeModule(_WarmStartModule):
         super().__init__(**kwargs)
         self.table_code = table_code_for(self.decoder, parities, as_int(exact_iterations, "exact_iterations", 1, 100))
         self.hardest = None if hardest is None else as_int(hardest, "hardest", 2)
-        self.settings |= {"parities": parities, "exact_iterations": exact_iterations, "hardest": hardest}
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if self.checked_data().fades:
-            raise ValueError("a table code's exact decoder is for AWGN; use AutoencoderModule for fading")
+        if (channel := getattr(self.datamodule, "channel", Awgn())) != Awgn():
+            raise ValueError(f"a table code's exact decoder is for AWGN; use AutoencoderModule for {channel}")
 
     def on_train_start(self) -> None:
         super().on_train_start()
@@ -94,7 +94,7 @@ class CodeSearchModule(_TableCodeModule):
 
     def __init__(self, *, search_steps: int = 1000, spread_seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(spread_seed=spread_seed, **kwargs)
-        self.search_steps = self.settings["search_steps"] = as_int(search_steps, "search_steps", 0, MOST_STEPS)
+        self.search_steps = as_int(search_steps, "search_steps", 0, MOST_STEPS)
 
     def forward(self, batch: MessageBatch) -> Tensor:
         encode = self.table_code.encode if self.global_step <= self.search_steps else self.decoder.encoder
@@ -117,9 +117,9 @@ class CodeSearchModule(_TableCodeModule):
 
     def _lr_share(self, step: int, first_step: int = 0) -> float:
         start, stop = (
-            (0, self.search_steps) if step < self.search_steps else (self.search_steps, self.trainer.max_steps)
+            (0, self.search_steps) if step < self.search_steps else (self.search_steps, self._total_steps or 0)
         )
-        return lr_factor(self.settings["schedule"], self.settings["warmup_steps"], stop - start, step - start)
+        return lr_factor(self.schedule, self.warmup_steps, stop - start, step - start)
 
 
 class ExactDistillationModule(_TableCodeModule):
@@ -131,7 +131,6 @@ class ExactDistillationModule(_TableCodeModule):
 
     def __init__(self, *, depth: int | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.settings["depth"] = depth
         if depth is not None:
             self.decoder = grown(self.decoder, depth=depth)
 
@@ -163,7 +162,6 @@ class ImitationModule(_WarmStartModule):
         model.stages.load_state_dict(source.stages.state_dict())
         model.encoder.interleaver.copy_(source.encoder.interleaver)
         self._code, self._earlier_history = source.code, source.history
-        self.settings["teacher"] = teacher
 
     def loss(self, batch: MessageBatch, number: int) -> Tensor:
         with torch.autocast(self.device.type, enabled=False):

@@ -155,7 +155,7 @@ def small_run(name):
     if "phases" in data:
         data["phases"] = [datamodules.Phase(each["part"], 2, (1.0, 2.0)) for each in data["phases"]]
     elif "codes" in data:
-        links = [datamodules.Link(**each) for each in data.get("links", [])]
+        links = [each if isinstance(each, str) else datamodules.Link(**each) for each in data.get("links", [])]
         data = {"codes": data["codes"][:1], "ebn0_db": 1.0, "batch_size": 3}
         data |= {"links": links, "quantized": 0.5, "erased": 0.5} if links else {}
     else:
@@ -166,7 +166,7 @@ def small_run(name):
         if key in model and model[key] not in zoo.list_models():
             del model[key]
     module = getattr(lightning_modules, model_class.split(".")[1])(**model)
-    clip = config.get("trainer", {}).get("gradient_clip_val", 1.0)
+    clip = config.get("trainer", {}).get("gradient_clip_val", 1.0 if module.automatic_optimization else None)
     return module, getattr(datamodules, data_class.split(".")[1])(**data), clip
 
 

@@ -68,7 +68,7 @@ def test_a_code_encodes_alike_on_another_device(code):
     assert torch.equal(sent, code.encode(bits))
 
 
-@pytest.mark.parametrize("name", sorted(set(zoo.channels.__all__) - {"Channel", "StudentT"}))
+@pytest.mark.parametrize("name", sorted(set(zoo.channels.__all__) - {"Channel", "SymbolNoise", "StudentT"}))
 def test_a_channel_draws_on_the_generators_device(name):
     code, channel = Wifi(20), zoo.channels.Channel.of(name)
     expected = channel.send(code, code.random_bits(3, generator := torch.Generator().manual_seed(1)), 5.0, generator)
@@ -156,7 +156,7 @@ def test_a_training_step_stays_on_another_device(name):
     module = getattr(lightning_modules, model_class.split(".")[1])(**model)
     module.log_dict = lambda *args, **kwargs: None
     with foreign.foreign_device() as device:
-        batch = getattr(datamodules, data_class.split(".")[1])(**data)._draw_training(0, torch.Generator(device))
+        batch = getattr(datamodules, data_class.split(".")[1])(**data).draw_training(0, torch.Generator(device))
         loss = foreign.moved(module).loss(batch, 0)
         assert loss.device == device
     assert loss.isfinite() and loss.requires_grad

@@ -7,7 +7,18 @@ import torch
 from scipy import integrate, stats
 
 import zoo
-from zoo.channels import Awgn, Bursty, Channel, MimoOfdm, Multipath, Rayleigh, StudentT, WifiOfdm
+from zoo.channels import (
+    Awgn,
+    BlockFading,
+    Bursty,
+    Channel,
+    MimoOfdm,
+    Multipath,
+    Quantized,
+    Rayleigh,
+    StudentT,
+    WifiOfdm,
+)
 from zoo.channels.mimo import mmse_detector
 from zoo.channels.modulation import Modulation
 from zoo.channels.multipath import PROFILES
@@ -247,7 +258,9 @@ def test_a_channel_at_its_limits_gives_finite_llrs(spec, ebn0_db):
     assert Channel.of(spec)(torch.ones(20, 100), ebn0_db=ebn0_db, rate="1/2").isfinite().all()
 
 
-@pytest.mark.parametrize("channel", [*sorted(set(zoo.channels.__all__) - {"Channel"}), "Awgn:modulation=64qam"])
+@pytest.mark.parametrize(
+    "channel", [*sorted(set(zoo.channels.__all__) - {"Channel", "SymbolNoise"}), "Awgn:modulation=64qam"]
+)
 def test_the_default_dtype_changes_nothing(channel):
     def everything():
         llr = Channel.of(channel).send(LteTurbo(40), torch.ones(4, 40), 3.0, torch.Generator().manual_seed(0))
@@ -269,3 +282,39 @@ def test_a_rate_may_be_a_float():
         zoo.channels.Awgn()(torch.ones(9), ebn0_db=1, rate=rate, generator=torch.Generator()) for rate in (0.5, "1/2")
     )
     assert torch.equal(first, second)
+
+
+def test_a_quantiser_rounds_and_saturates_each_block_by_its_own_level():
+    exact, rounded = (send(channel, 2.0, blocks=50)[1] for channel in (Bursty(), Quantized(Bursty(), 3, mean_steps=2)))
+    step = exact.abs().mean(1, keepdim=True) / 2
+    assert (rounded / step).round().unique().tolist() == [-3, -2, -1, 0, 1, 2, 3]
+    assert ((rounded - exact.clamp(-3 * step, 3 * step)).abs() <= step * 0.5001).all()
+
+
+@pytest.mark.parametrize("ebn0_db", [-2.0, 2.0])
+def test_block_fading_is_uneven_and_no_harder_than_an_even_block(ebn0_db):
+    bits, llr = send(BlockFading(parts=[1, 3], depth_db=30), ebn0_db, blocks=500, n=2400)
+    signed = llr * (2 * bits - 1)
+    esn0 = torch.stack([part.mean(1) / 4 for part in signed.tensor_split([600], 1)], 1).clamp(min=0)
+    assert (esn0.amax(1) > 10 * esn0.amin(1)).float().mean() > 0.25
+    share = (-esn0).exp() @ torch.tensor([0.25, 0.75]) / math.exp(-(10 ** (ebn0_db / 10)))
+    assert share.quantile(0.99) < 1.15 and share.median() > 0.8
+    # The LLRs are true ones: they predict their own errors.
+    assert (-llr.abs()).sigmoid().mean().item() == pytest.approx(((llr > 0) != bits).float().mean().item(), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "BlockFading",
+        "Quantized:bits=3",
+        "Quantized:channel=(BlockFading:channel=(Bursty:sigma=3,llr=exact),parts=[1,2]),bits=4",
+    ],
+)
+def test_a_channel_around_another_is_evaluated_and_recorded(spec, workdir):
+    result = zoo.evaluate("viterbi", "Wifi:k=40", 1.0, spec, max_blocks=64, out="result.json")
+    assert result.points[1.0]["viterbi"].bit_errors
+    channel = zoo.evaluation.Result.load("result.json").channel
+    assert channel == Channel.of(spec) == Channel.of(channel.to_spec())
+    for shape in ((2, 3, 1), (0, 5)):
+        assert channel(torch.ones(shape), ebn0_db=100, rate="1/2").shape == shape

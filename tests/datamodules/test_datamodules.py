@@ -7,7 +7,7 @@ import pytest
 import torch
 from lightning import Trainer
 
-from datamodules import CodedDataModule, MessageDataModule, Phase
+from datamodules import CodedDataModule, Link, MessageDataModule, MixedDataModule, Phase
 from zoo.codes import LteTurbo
 from zoo.evaluation.source import Source
 
@@ -120,3 +120,15 @@ def test_codes_share_a_batch_in_proportion():
         for size in (16, 3)
     ]
     assert sizes == [[2, 12, 2], [1, 1, 1]]
+
+
+def test_a_name_stands_for_the_links_of_a_mix():
+    module = MixedDataModule(["mimo-estimated", Link("Awgn")], 3, codes=CODES, ebn0_db=1.0)
+    assert [link.channel for link in module.links] == ["MimoOfdm:demapper=distance", "MimoOfdm", "Awgn"]
+    assert module.describe()["links_per_batch"] == 3
+
+
+@pytest.mark.parametrize("settings", [{"quantized": 7}, {"erased": -0.1}, {"links": ["nothing"]}], ids=str)
+def test_a_bad_mix_is_refused(settings):
+    with pytest.raises(ValueError, match=r"must be (from 0 to 1|one of 'noise')"):
+        MixedDataModule(**{"links": [Link("Awgn")], "codes": CODES, "ebn0_db": 1.0} | settings)

@@ -129,7 +129,7 @@ def test_earlier_iterations_count_as_decoders_that_stop_there(kind):
     torch.testing.assert_close(loss(6, weight=3), (loss(3) + loss(4) + loss(5) + loss(6)) / 4)
 
 
-@pytest.mark.parametrize("channel", ["Awgn", "Rayleigh"])
+@pytest.mark.parametrize("channel", ["Awgn", "Rayleigh", "Bursty:probability=0.1", "StudentT"])
 def test_training_and_evaluation_meet_the_same_channel_and_uncoded_rate(channel):
     data = MessageDataModule([Phase("joint", 2000, (4, 4))], k=50, n=50, eval_ebn0_db=4, channel=channel)
     batch = data.train_batch(0)
@@ -138,7 +138,88 @@ def test_training_and_evaluation_meet_the_same_channel_and_uncoded_rate(channel)
     evaluated = zoo.channels.Channel.of(channel)._transmit_symbols(torch.ones(2000, 50), n0, torch.manual_seed(0))
     for llr in (trained, evaluated):
         assert (llr < 0).float().mean().item() == pytest.approx(data.uncoded_ber(), rel=0.08)
-        assert (-llr.abs()).sigmoid().mean().item() == pytest.approx(data.uncoded_ber(), rel=0.05)
+        if data.channel.with_genie() == data.channel:
+            assert (-llr.abs()).sigmoid().mean().item() == pytest.approx(data.uncoded_ber(), rel=0.05)
+
+
+@pytest.mark.parametrize("channel", ["Bursty", "StudentT:dof=4.0"])
+def test_the_encoder_learns_through_impulsive_noise(channel):
+    module = AutoencoderModule(LinearAutoencoder(), optimizer="adam", lr=0.05, encoder_lr=0.05, warmup_steps=0)
+    before = module.decoder.encoder.network.weight.clone()
+    trainer = fit(module, 40, channel)
+    assert not torch.equal(module.decoder.encoder.network.weight, before)
+    assert trainer.callback_metrics["val/ber"] < 0.2
+    assert zoo.load("./model").history[-1]["data"]["summary"].endswith(channel)
+
+
+@pytest.mark.parametrize("phases", [["joint"], ["encoder", "decoder"]])
+def test_a_frozen_encoder_keeps_its_code(phases):
+    module = AutoencoderModule(LinearAutoencoder(), encoder_lr=0.1, lr=0.1, optimizer="adam")
+    module.decoder.encoder.requires_grad_(False)
+    code, weights = module.decoder.code, module.decoder.decoder.weight.clone()
+    data = MessageDataModule([Phase(part, 8, (3, 5)) for part in phases], eval_blocks=8)
+    Trainer(max_steps=4, callbacks=[ExportModel()], **QUIET).fit(module, data)
+    assert zoo.load("./model").code == code
+    assert not torch.equal(module.decoder.decoder.weight, weights)
+    assert not module.decoder.encoder.network.weight.requires_grad
+
+
+def power(model):
+    return model.code.encode(model.code.random_bits(20_000)).square().mean().item()
+
+
+@pytest.mark.parametrize("mode", ["train", "eval"])
+def test_the_power_is_one_whoever_trained_the_encoder(mode):
+    LinearAutoencoder().save_pretrained("start")
+    model, copied = zoo.load("./start", trainable=True).train(mode == "train"), LinearAutoencoder()
+    optimizer = torch.optim.Adam(model.parameters(), 0.1)
+    for _ in range(5):
+        symbols = model.encoder(torch.randint(2, (500, 4)).float())
+        assert symbols.square().mean().item() == pytest.approx(1, rel=0.1)
+        (-symbols[:, 0].square().mean()).backward()
+        optimizer.step()
+    copied.load_state_dict(model.state_dict())
+    model.save_pretrained("tuned")
+    assert [power(each) for each in (model, copied, zoo.load("./tuned"))] == pytest.approx([1] * 3, rel=0.02)
+
+
+def test_a_checkpoint_from_before_any_validation_has_unit_power():
+    trainer = Trainer(max_steps=2, limit_val_batches=0, **QUIET)
+    trainer.fit(AutoencoderModule(LinearAutoencoder(), encoder_lr=0.1), MessageDataModule([Phase("joint", 8, (3, 5))]))
+    trainer.save_checkpoint("early.ckpt")
+    assert power(AutoencoderModule.load_from_checkpoint("early.ckpt").decoder) == pytest.approx(1, rel=0.02)
+
+
+def leading_in(**settings):
+    torch.manual_seed(0)
+    fixed = {"union_bound": 1, "schedule": "constant", "encoder_lr": 0.05, "optimizer": "adam", "warmup_steps": 2}
+    return AutoencoderModule(LinearAutoencoder(), **fixed | settings)
+
+
+def test_in_the_lead_in_the_encoder_alone_learns_and_lowers_the_bound():
+    module, bounds = leading_in(lead_in_steps=30, lead_in_bound=1e-30), []
+    decoder, loss = module.decoder.decoder.weight.clone(), module.loss
+    module.loss = lambda *batch: (value := loss(*batch), bounds.append(value.item()))[0]
+    fit(module, 30)
+    assert torch.equal(module.decoder.decoder.weight, decoder)
+    assert sum(bounds[-10:]) < sum(bounds[:10]) / 2
+
+
+def test_the_lead_in_ends_at_its_bound_and_the_decoder_then_warms_up():
+    module = leading_in(lead_in_steps=30, lead_in_bound=1e3, lr=0.03)
+    trainer = fit(module, 2)
+    assert module.lead_in_end == 1
+    assert trainer.optimizers[1].param_groups[0]["lr"] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("bound", [1e-30, 1e3], ids=["within it", "after its early end"])
+def test_a_run_with_a_lead_in_resumes_as_an_unbroken_one(bound):
+    unbroken, half, resumed = (leading_in(lead_in_steps=4, lead_in_bound=bound) for _ in range(3))
+    fit(unbroken, 7)
+    fit(half, 2).save_checkpoint("half.ckpt")
+    fit(resumed, 7, checkpoint="half.ckpt")
+    assert resumed.lead_in_end == unbroken.lead_in_end
+    torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), atol=0, rtol=0)
 
 
 def test_a_run_that_ends_no_better_than_uncoded_bpsk_says_so():
@@ -171,7 +252,7 @@ def test_a_resumed_run_with_the_bound_ends_as_an_unbroken_one():
         (lambda: grown(TurboAe(**SMALL), encoder_width=9), "not in encoder_width"),
         (lambda: grown(TurboAe(**SMALL), width=4), "to grow, width"),
         (lambda: LinearAutoencoder(outputs=5).read(torch.ones(2, 8)), r"must return shape \(2, 4\)"),
-        (lambda: MessageDataModule([Phase("joint", 2, (0, 0))], channel="Bursty"), "trains on Awgn or Rayleigh"),
+        (lambda: MessageDataModule([Phase("joint", 2, (0, 0))], channel="MimoOfdm"), "cannot carry the real symbols"),
         (lambda: CodeSearchModule(start_from=TurboAe(**SMALL, rate="1/3", circular=True, shared=True)), "rate 1/2"),
     ],
 )

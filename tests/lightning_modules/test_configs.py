@@ -1,12 +1,17 @@
 """Configs as people write and save them."""
 
 import os
+import shlex
 
 import pytest
 import yaml
 
+import zoo
+from benchmarks.cards.recipe import recipe
+from lightning_modules import default_callbacks
 from lightning_modules.cli import main
-from tests.support.helpers import run, short_run
+from lightning_modules.cli.configs import config_name, find_config
+from tests.support.helpers import ROOT, run, short_run
 
 pytestmark = pytest.mark.usefixtures("workdir")
 PRINT = ["fit", "--config=tinyturbo-lte", "--print_config"]
@@ -58,3 +63,35 @@ def test_a_shipped_config_trains_under_an_ascii_locale(workdir):
     run("lightning", "fit", *short_run("tinyturbo-lte"), "--trainer.logger=true", env=ascii_only)
     run("lightning", "test", "--config=runs/tinyturbo-lte/config.yaml", "--ckpt_path=last", env=ascii_only)
     assert (workdir / "runs/tinyturbo-lte/model/README.md").exists()
+
+
+def test_a_models_configs_lie_in_its_folder_under_the_names_that_are_typed():
+    for name, file in {"cne-turbo-lte": "main", "cne-turbo-lte.distil": "distil"}.items():
+        for typed in (name, f"configs/{name}.yaml", f"configs/cne-turbo-lte/{file}.yaml"):
+            assert find_config(typed) == ROOT / f"configs/cne-turbo-lte/{file}.yaml"
+            assert config_name(find_config(typed)) == name
+    assert [path.name for path in (ROOT / "configs").glob("*.yaml")] == ["recordings.yaml"]
+
+
+def test_the_printed_config_shows_the_default_callbacks(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(PRINT)
+    shown = [each["class_path"] for each in yaml.safe_load(capsys.readouterr().out)["default_callbacks"]]
+    assert shown == [f"lightning_modules.{type(each).__name__}" for each in default_callbacks()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["adaptive-conv-wifi", "adaptive-ldpc-nr", "cne-turbo-lte", "productae", "turboae-cnn", "turboae-serial-2"]
+)
+def test_a_cards_commands_retrain_its_model_from_the_start(name):
+    shipped = zoo.load(name)
+    for command in recipe(shipped.history):
+        _, _, _, config, *flags = shlex.split(command)
+        main(["fit", *flags, *short_run(config)])
+    retrained = zoo.load(f"./runs/{config}/model")
+    assert retrained.config == shipped.config
+    for ours, theirs in zip(retrained.history, shipped.history, strict=True):
+        assert ours["steps"] == 3  # So none of them is a shipped model's.
+        assert [ours[key] for key in ("module", "lr")] == [theirs[key] for key in ("module", "lr")]
+        assert ours["data"].get("coded", ours["data"])["seed"] == theirs["data"].get("coded", theirs["data"])["seed"]

@@ -1,5 +1,6 @@
 """Runs that are stopped, changed and continued."""
 
+import json
 import os
 import shutil
 import signal
@@ -8,13 +9,18 @@ import sys
 import time
 from pathlib import Path
 
+import fsspec
 import pytest
 import torch
+from lightning import Trainer
 
 import zoo
+from datamodules import CodedDataModule
 from lightning_modules import CodeSearchModule, DecoderModule, ExportModel, TinyTurboModule
 from lightning_modules.cli import main
 from tests.support.helpers import ROOT, short_run
+from tests.support.small_models import QUIET
+from zoo.core.files import sole_writer
 from zoo.store.folder import weights_sha256
 
 pytestmark = pytest.mark.usefixtures("workdir")
@@ -140,6 +146,47 @@ def test_a_cut_checkpoint_is_named(size, capsys):
         assert f"{LAST} is cut short" in capsys.readouterr().err
     with pytest.raises(ValueError, match="is cut short"):
         DecoderModule.load_from_checkpoint(LAST)
+
+
+def test_a_checkpoint_with_changed_bytes_is_refused(capsys):
+    stopped(2)
+    weights = torch.load(LAST)["state_dict"]["decoder.weights"].numpy().tobytes()
+    LAST.write_bytes(LAST.read_bytes().replace(weights, bytes(len(weights))))
+    with pytest.raises(SystemExit, match="2"):
+        main([*FIT, RESUME])
+    assert f"{LAST} is damaged" in capsys.readouterr().err
+    module = TinyTurboModule(architecture="tinyturbo", options={"iterations": 1}, optimizer="adam")
+    with pytest.raises(ValueError, match="is damaged"):
+        Trainer(max_steps=3, **QUIET).fit(module, CodedDataModule(["Turbo:k=40"], 1.0), ckpt_path=LAST)
+
+
+def test_a_new_run_keeps_the_checkpoint_and_the_config_of_an_earlier_one():
+    stopped(2)
+    checkpoint, config = LAST.read_bytes(), Path("run/config.yaml").read_bytes()
+    main([*FIT, "--model.lr=0.001"])
+    assert Path("run/checkpoints-v1/last.ckpt").read_bytes() == checkpoint != LAST.read_bytes()
+    assert Path("run/config-v1.yaml").read_bytes() == config
+
+
+def test_two_runs_do_not_share_a_folder(capsys):
+    with sole_writer(Path("run/config.yaml")), pytest.raises(SystemExit, match="2"):
+        main(FIT)
+    assert "choose another --trainer.default_root_dir" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("root", ["memory://lab/run", "file://{}/elsewhere"])
+def test_a_run_is_written_and_resumed_at_a_url(root, workdir):
+    root = root.format(workdir)
+    logger = json.dumps({"class_path": "CSVLogger", "init_args": {"save_dir": "log"}})
+    flags = [f"--trainer.default_root_dir={root}", "--model.schedule=constant", RESUME]
+    main([*FIT, *flags, "--trainer.max_steps=2"])
+    main([*FIT, *flags, f"--trainer.logger={logger}"])
+    assert [path.name for path in workdir.iterdir() if path.name != "elsewhere"] == ["log"]
+    files, path = fsspec.url_to_fs(root)
+    files.get(path, "fetched", recursive=True)
+    files.rm(path, recursive=True)
+    assert [zoo.load(f"./fetched/{name}").history[-1]["steps"] for name in ("model-v1", "model")] == [2, 6]
+    assert all(Path("fetched", name).is_file() for name in ("config.yaml", "run.png", "checkpoints/last.ckpt"))
 
 
 def test_a_table_code_of_format_version_1_opens():

@@ -3,6 +3,7 @@
 import http.server
 import json
 import os
+import socket
 import threading
 from pathlib import Path
 
@@ -70,3 +71,18 @@ def test_a_resumed_run_keeps_its_id_and_a_fresh_one_does_not():
         ids.append(wandb.run.id)
         wandb.finish()
     assert ids[0] == ids[1] != ids[2]
+
+
+@pytest.mark.slow
+def test_a_run_goes_offline_and_says_so_when_the_server_is_out_of_reach(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        closed = f"http://127.0.0.1:{free.getsockname()[1]}"
+    monkeypatch.delenv("WANDB_MODE")
+    for name, value in {"BASE_URL": closed, "API_KEY": f"local-{'0' * 40}", "INIT_TIMEOUT": "2"}.items():
+        monkeypatch.setenv(f"WANDB_{name}", value)
+    logger = RunLogger()
+    assert not logger._offline
+    with pytest.warns(UserWarning, match="W&B cannot be reached, so this run is offline"):
+        logger.log_metrics({"train/loss": 1.0}, step=1)
+    assert logger.experiment.offline
+    wandb.finish()

@@ -17,6 +17,7 @@ import torch
 import wandb
 import yaml
 from wandb.proto.wandb_internal_pb2 import Record
+from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 
 import zoo
 from datamodules import CodedDataModule
@@ -46,24 +47,39 @@ def records(path):
             pending = b""
 
 
-def test_an_offline_run_has_every_key_of_the_dashboard(workdir, monkeypatch):
+def test_an_offline_run_has_every_key_of_the_dashboard_on_one_axis_also_after_resuming(workdir, monkeypatch):
     for name in ("WANDB_DATA_DIR", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR"):
         monkeypatch.setenv(name, str(workdir / "home"))
     codes = json.dumps(["LteTurbo:k=40,rate=1/3", "LteTurbo:k=40,rate=1/2"])
     more = [f"--data.codes={codes}", "--data.ebn0_db=1", "--data.eval_blocks=256", "--trainer.log_every_n_steps=1"]
-    main(["fit", *short_run("tinyturbo-lte"), "--data.batch_size=4", "--trainer.logger=true", *more])
-    wandb.finish()
+    more += ["--data.batch_size=4", "--trainer.logger=true", "--trainer.val_check_interval=2"]
+    for flags in (["--trainer.max_steps=2"], ["--trainer.max_steps=5", "--ckpt_path=last", "--model.lr=0.01"]):
+        main(["fit", *short_run("tinyturbo-lte"), *more, *flags])
+        wandb.finish()
     wandb.teardown()
     folder = workdir / "runs/tinyturbo-lte"
-    found = list(records(*folder.glob("wandb/offline-run-*/run-*.wandb")))
-    keys = {item.key or item.nested_key[0] for record in found for item in record.history.item}
+    first, second = sorted(folder.glob("wandb/offline-run-*/run-*.wandb"))
+    assert first.name == second.name
+    found = [*records(first), *records(second)]
+    rows = [{x.key or x.nested_key[0]: json.loads(x.value_json) for x in record.history.item} for record in found]
+    keys = {key for row in rows for key in row}
+    steps = {
+        key: [row[dashboard.STEP] for row in rows if key in row]
+        for key in keys
+        if key.startswith(("train/", "val/g", "val/h", "val/ber/"))
+    }
+    assert steps.pop("train/loss") == steps.pop("train/lr") == steps.pop("train/blocks_per_second") == [1, 2, 3, 4, 5]
+    assert list(steps.values()) == [[0, 2, 4, 5]] * 8
+    config = {x.key: json.loads(x.value_json) for record in found for x in record.config.update if x.key}
+    assert (config["lr"], config["objective"], config["trainer"]["max_steps"]) == (0.01, "bce", 5)
+    assert config["data"]["init_args"]["batch_size"] == 4
     assert keys >= {dashboard.STEP, dashboard.CURVES, "val/ber/1_3", "val/gap_db/1_2"}
     layout = dashboard.workspace("lab", "fec-zoo")
     patterns = [panel.metric_regex for section in layout.sections[:-1] for panel in section.panels]
-    assert len(patterns) == 8
+    assert len(patterns) == 9
     assert [pattern for pattern in patterns if not any(re.search(pattern, key) for key in keys)] == []
     assert dashboard.CURVES in layout._to_model().spec.model_dump_json()
-    (model,) = (record.artifact for record in found if record.artifact.type == "model")
+    _, model = (record.artifact for record in found if record.artifact.type == "model")
     paths = [entry.path for entry in model.manifest.contents]
     if model.manifest.manifest_file_path:  # Newer clients keep the entries in a file.
         with gzip.open(model.manifest.manifest_file_path, "rt") as entries:
@@ -95,9 +111,14 @@ def test_the_sweep_sets_real_options_and_each_of_its_runs_has_a_folder(monkeypat
     }
     monkeypatch.setenv("WANDB_SWEEP_ID", "sweep")
     monkeypatch.setenv("WANDB_RUN_ID", "first")
-    flags = [f"--{name}={value}" for name, value in values.items()]
-    main([*sweep["command"][1:-1], *flags, *short_run("cne-turbo-lte")[1:]])
-    assert zoo.load("./runs/cne-turbo-lte/first/model").history[-1]["lr"] == values["model.lr"]
+    # W&B's own expansion of ${args}.
+    program, *words = sweep["command"]
+    flags = create_sweep_command_args({"args": {name: {"value": value} for name, value in values.items()}})["args"]
+    assert (program, words[-1]) == ("lightning", "${args}")
+    main([*words[:-1], *flags, "--trainer.max_steps=2", "--data.eval_blocks=2", "--trainer.logger=false"])
+    record = zoo.load("./runs/cne-turbo-lte/first/model").history[-1]
+    assert (record["lr"], record["optimizer"]) == (values["model.lr"], values["model.optimizer"])
+    assert record["data"]["batch_size"] == values["data.batch_size"]
 
 
 @pytest.mark.parametrize("renames", [0, 1, 2])
@@ -138,7 +159,8 @@ def test_a_killed_run_resumes_to_the_same_weights(name, workdir):
 def test_each_family_trains_on_two_ranks(name):
     logger = json.dumps({"class_path": "CSVLogger", "init_args": {"save_dir": "log"}})
     run("lightning", "fit", *short_run(name), "--config=overlays/two-cpus", f"--trainer.logger={logger}")
-    assert zoo.load(f"./runs/{name}/model").history[-1]["steps"] == 3
+    record = zoo.load(f"./runs/{name}/model").history[-1]
+    assert f"| 3 × {2 * record['data']['batch_size']} |" in Path(f"runs/{name}/model/README.md").read_text()
 
 
 @pytest.mark.slow
@@ -165,13 +187,24 @@ def test_two_nodes_train_as_two_ranks_of_one_node_do():
     assert ranks == nodes != alone
 
 
-def on_two_nodes(flags):
+@pytest.mark.slow
+def test_two_nodes_with_disks_of_their_own_resume_as_an_unbroken_run():
+    flags = ["fit", *short_run("tinyturbo-lte"), "--model.schedule=constant", "--ckpt_path=last"]
+    for first, steps in (("broken", 2), ("broken", 4), ("whole", 4)):
+        on_two_nodes([*flags, f"--trainer.max_steps={steps}"], disks=(first, "second"))
+    broken, whole = (zoo.load(f"./{disk}/runs/tinyturbo-lte/model") for disk in ("broken", "whole"))
+    assert weights_sha256(broken) == weights_sha256(whole)
+
+
+def on_two_nodes(flags, disks=(".", ".")):
     with socket.create_server(("127.0.0.1", 0)) as free:
         shared = os.environ | {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1])}
     flags = [*flags, "--trainer.strategy=ddp", "--trainer.num_nodes=2", "--trainer.devices=1"]
-    with subprocess.Popen([LIGHTNING, *flags], env=shared | {"NODE_RANK": "1"}) as second:
+    for disk in disks:
+        Path(disk).mkdir(exist_ok=True)
+    with subprocess.Popen([LIGHTNING, *flags], env=shared | {"NODE_RANK": "1"}, cwd=disks[1]) as second:
         try:
-            run("lightning", *flags, env=shared | {"NODE_RANK": "0"})
+            run("lightning", *flags, env=shared | {"NODE_RANK": "0"}, cwd=disks[0])
             assert second.wait(60) == 0
         finally:
             second.kill()

@@ -96,3 +96,19 @@ def test_conv_survives_fine_tuning_with_the_default_settings_under_autocast():
 def test_conv_refuses_other_convolutional_codes(code):
     with pytest.raises(ValueError, match=r"terminated codes with the trellis of Wifi"):
         zoo.load("cne-conv-wifi")(torch.zeros(code.n), code)
+
+
+@pytest.mark.parametrize(("kind", "code"), [(zoo.models.CneConv, "Wifi:k=16"), (zoo.models.CneTurbo, "LteTurbo:k=40")])
+def test_a_subclass_swaps_the_network(kind, code, workdir):
+    def with_network(make):
+        return type(f"Swapped{kind.__name__}", (kind,), {"build_network": lambda self, *sizes: make(*sizes)})
+
+    code = zoo.codes.Code.of(code)
+    llr, dense = torch.randn(2, code.n), with_network(lambda inputs, hidden, _: torch.nn.Linear(inputs, 2 * hidden))
+    model = zoo.register(f"test-swapped-{kind.__name__}")(dense)(hidden=4).eval()
+    model.save_pretrained("model")
+    torch.testing.assert_close(zoo.load("./model")(llr, code), model(llr, code))
+    with pytest.raises(ValueError, match="batch_first=True"):
+        with_network(torch.nn.GRU)()
+    with pytest.raises(ValueError, match="build_network must return shape"):
+        with_network(lambda *sizes: torch.nn.GRU(*sizes, batch_first=True))()(llr, code)

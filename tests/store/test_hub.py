@@ -85,6 +85,33 @@ def test_publishing_again_removes_the_old_results_and_plots_and_nothing_else(hub
     assert set(hub_server.latest(hub, "lab/decoder")) == {"README.md", "config.json", "model.safetensors", *others}
 
 
+@pytest.mark.slow
+def test_the_owners_card_and_licence_stay(hub):
+    own = b"---\nlicense: apache-2.0\n---\n# Mine\n![](curve.png)\n"
+    hub_server.put(hub, "me/written", {"README.md": own, "curve.png": b"picture"})
+    generated = (ROOT / "cards/tinyturbo-lte/README.md").read_bytes().replace(b"license: mit", b"license: bsd")
+    hub_server.put(hub, "me/licensed", {"README.md": generated})
+    commands(hub, *(f"zoo.models.TinyTurbo().push_to_hub('{name}')" for name in ("written", "licensed")))
+    written, licensed = (hub_server.latest(hub, f"me/{name}") for name in ("written", "licensed"))
+    assert (written["README.md"], len(written)) == (own, 4)
+    assert b"license: bsd" in licensed["README.md"] and b'zoo.load("me/licensed")' in licensed["README.md"]
+
+
+@pytest.mark.slow
+def test_a_cut_update_leaves_the_cached_model_and_a_dropped_connection_is_tried_again(hub):
+    old, new = (
+        {path.name: path.read_bytes() for path in (ROOT / "cards" / name).iterdir()}
+        for name in ("tinyturbo-lte", "tinyturbo-lte-6")
+    )
+    hub_server.put(hub, "lab/decoder", old)
+    hub.drops = 1
+    assert commands(hub, "zoo.load('lab/decoder').iterations") == ["3"]
+    hub_server.put(hub, "lab/decoder", new)
+    hub.withheld = {"model.safetensors"}
+    update, cached = commands(hub, *(f"zoo.load('lab/decoder'{x}).iterations" for x in ("", ", local_files_only=True")))
+    assert ("403" in update, cached, hub.drops) == (True, "3", 0)
+
+
 def test_the_hub_calls_take_a_token_and_a_cache(hub):
     load, token = "zoo.models.TinyTurbo.from_pretrained('me/mine', {}).iterations", f"token={hub_server.TOKEN!r}"
     commit, anonymous, not_cached, fetched, cached, elsewhere = commands(

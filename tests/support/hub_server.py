@@ -30,6 +30,11 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         hub, path = self.server, unquote(self.path.partition("?")[0])
+        if hub.drops:
+            hub.drops -= 1
+            return None
+        if self.command == "GET" and path.rpartition("/")[2] in hub.withheld:
+            return self.reply(status=403)
         if path == "/api/whoami-v2":
             return self.reply({"name": "me"})
         repository, _, rest = path.removeprefix("/api/models").removesuffix("/refs")[1:].partition("/resolve/")
@@ -133,6 +138,7 @@ def serving(home):
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as hub:
         hub.refs, hub.commits, hub.large, hub.private = {}, {}, {}, set()
         hub.refusals = {}  # For a repository, the status and the error code of every answer.
+        hub.drops, hub.withheld = 0, set()  # Requests to leave unanswered, and files whose content is refused.
         hub.url = f"http://127.0.0.1:{hub.server_port}"
         hub.environment = {name: value for name, value in os.environ.items() if not name.startswith("HF_")} | {
             "HF_ENDPOINT": hub.url,

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from zoo.channels.base import Channel
+from zoo.channels.base import Channel, SymbolNoise
 from zoo.channels.modulation import Modulation, ModulationName, complex_normal
 
 
@@ -29,8 +29,8 @@ class Awgn(Channel):
         received = symbols + n0.sqrt() * complex_normal(symbols.shape, bits, generator)
         return self._modulation.llr(received, 1 / n0)[:, : bits.shape[1]]
 
-    def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+    def symbol_noise(self, like: Tensor, variance: Tensor, generator: torch.Generator | None) -> SymbolNoise:
         if self.bits_per_symbol > 1:
-            return super()._transmit_symbols(symbols, n0, generator)
-        noise = torch.randn(symbols.shape, generator=generator, dtype=torch.float32, device=symbols.device)
-        return (symbols + (n0 / 2).sqrt() * noise) * (4 / n0)
+            return super().symbol_noise(like, variance, generator)
+        noise = torch.randn(like.shape, generator=generator, dtype=torch.float32, device=like.device)
+        return SymbolNoise(variance.sqrt() * noise)

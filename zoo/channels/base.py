@@ -1,6 +1,7 @@
 """The base class of channels."""
 
 from fractions import Fraction
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,6 +14,17 @@ from zoo.core.value import Value
 MAX_EBN0_DB = 100
 MAX_SETTING = 1_000_000
 """The most that a channel's setting with no natural bound may be. Its square is still far inside float32."""
+
+
+class SymbolNoise(NamedTuple):
+    """One draw of a channel for real symbols: the added ``noise``, and any ``gain``, which the receiver knows."""
+
+    noise: Tensor
+    gain: Tensor | None = None
+
+    def received(self, symbols: Tensor) -> Tensor:
+        """Return the samples of these symbols, after the matched filter if they fade."""
+        return symbols + self.noise if self.gain is None else self.gain * (self.gain * symbols + self.noise)
 
 
 class Channel(Value):
@@ -62,12 +74,23 @@ class Channel(Value):
         n0 = self._noise_density(sent, ebn0_db, code.rate)
         return self._transmit_symbols(rows(sent), n0, generator).reshape(sent.shape)
 
+    def symbol_noise(self, like: Tensor, variance: Tensor, generator: torch.Generator | None) -> SymbolNoise:
+        """Draw what real symbols of the shape of ``like``, ``[blocks, n]``, meet. A learned code needs this.
+
+        Args:
+            variance: ``[blocks, 1]`` values of σ² = N0 / 2, for symbols of unit power.
+        """
+        raise ValueError(
+            f"{self} cannot carry the real symbols of a learned code; use Awgn(), Rayleigh(), Bursty() or StudentT(), "
+            "or give your own channel a symbol_noise method"
+        )
+
     def with_genie(self) -> "Channel | None":
         """Return this channel with a genie receiver, whose LLRs of the same random draws are exact, if it has one."""
         return None
 
-    def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction | float) -> Tensor:
-        """Return ``[blocks, 1]`` values of N0."""
+    def _levels_db(self, sent: Tensor, ebn0_db: float | Tensor) -> Tensor:
+        """Return the checked ``[blocks, 1]`` Eb/N0."""
         level = torch.as_tensor(ebn0_db, dtype=torch.float32)
         if level.shape not in ((), sent.shape[:-1]) or (is_inspected(level) and not (level.abs() <= MAX_EBN0_DB).all()):
             bounds = f"from -{MAX_EBN0_DB} to {MAX_EBN0_DB}"
@@ -75,13 +98,17 @@ class Channel(Value):
         if level.device != sent.device:  # A number reaches a device as a kernel's argument, and needs no copy.
             is_number = not level.ndim and not level.requires_grad
             level = sent.new_full((), level.item(), dtype=level.dtype) if is_number else level.to(sent.device)
-        ebn0 = 10 ** (level.expand(sent.shape[:-1]).reshape(-1, 1) / 10)
+        return level.expand(sent.shape[:-1]).reshape(-1, 1)
+
+    def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction | float) -> Tensor:
+        """Return ``[blocks, 1]`` values of N0."""
+        ebn0 = 10 ** (self._levels_db(sent, ebn0_db) / 10)
         exact = as_rate(rate) if isinstance(rate, str | Fraction) else as_float(rate, "rate", positive=True)
         return 1 / (ebn0 * float(exact * self.bits_per_symbol))
 
     def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map a learned code's ``[blocks, n]`` real symbols to 2y / σ², given the ``[blocks, 1]`` noise density."""
-        raise ValueError(f"{self} cannot carry the real symbols of a learned code; use Awgn() or Rayleigh()")
+        return self.symbol_noise(symbols, n0 / 2, generator).received(symbols) * (4 / n0)
 
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map ``[blocks, n]`` uint8 bits to LLRs, given the ``[blocks, 1]`` noise density."""

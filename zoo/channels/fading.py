@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias, get_args
 import torch
 from torch import Tensor
 
-from zoo.channels.base import Channel
+from zoo.channels.base import Channel, SymbolNoise
 from zoo.channels.modulation import Modulation, ModulationName, complex_normal
 from zoo.core.inputs import as_choice
 
@@ -58,8 +58,8 @@ class Rayleigh(FadingChannel):
         power = gain.abs().square().clamp(min=MIN_GAIN)
         return symbols + n0.sqrt() * noise * gain.conj() / power, power / n0
 
-    def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+    def symbol_noise(self, like: Tensor, variance: Tensor, generator: torch.Generator | None) -> SymbolNoise:
         if self != Rayleigh():
-            return super()._transmit_symbols(symbols, n0, generator)
-        gain, noise = complex_normal((2, *symbols.shape), symbols, generator)
-        return (gain.abs().square() * symbols + n0.sqrt() * (noise * gain.conj()).real) * (4 / n0)
+            return super().symbol_noise(like, variance, generator)
+        gain, noise = complex_normal((2, *like.shape), like, generator)
+        return SymbolNoise((2 * variance).sqrt() * (noise * gain.sgn().conj()).real, gain.abs())

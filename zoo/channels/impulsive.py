@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import torch
 from torch import Tensor
 
-from zoo.channels.base import MAX_SETTING, Channel
+from zoo.channels.base import MAX_SETTING, Channel, SymbolNoise
 from zoo.core.devices import widest_float
 from zoo.core.inputs import as_choice, as_float
 
@@ -21,17 +21,15 @@ class _ImpulsiveChannel(Channel):
     def with_genie(self) -> Channel:
         return self.with_settings(llr="exact")
 
-    def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
-        return self._receive(2 * bits.float() - 1, n0 / 2, self.llr == "exact", generator)
-
-    def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+    def symbol_noise(self, like: Tensor, variance: Tensor, generator: torch.Generator | None) -> SymbolNoise:
         if self.llr == "exact":
             raise ValueError(f"{self} gives LLRs of bits; a learned code's real symbols need llr='gaussian'")
-        return self._receive(symbols, n0 / 2, False, generator)
+        return SymbolNoise(self._noise(like, variance, generator))
 
-    def _receive(self, symbols: Tensor, variance: Tensor, exact: bool, generator: torch.Generator | None) -> Tensor:
+    def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
+        symbols, variance = 2 * bits.float() - 1, n0 / 2
         received = symbols + self._noise(symbols, variance, generator)
-        if not exact:
+        if self.llr != "exact":
             return 2 * received / variance
         return self._log_density(received - 1, variance) - self._log_density(received + 1, variance)
 

@@ -38,6 +38,8 @@ def info_command(
         for stage, run in enumerate(loaded.history, 1):
             what, cost = run.get("command") or run["module"], f"{run['steps']:,} steps, {run['core_hours']:.2f} core-h"
             table.rows.append([f"Training stage {stage}", f"{what} ({cost})"])
+            if run.get("changed_since"):
+                table.rows.append(["After it", "the weights were changed"])
     folder = None if name in CLASSICAL else local_folder(name)
     if folder is not None and (folder / CARD).exists():
         table.rows.append(["Card", str(folder / CARD)])

@@ -70,7 +70,7 @@ def exit_on_termination() -> Iterator[None]:
 
 
 @contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
+def sole_writer(path: Path, way_out: str = "another file") -> Iterator[None]:
     """Refuse a second run that would update ``path`` meanwhile. The system frees the lock of a process that dies."""
     from filelock import FileLock, Timeout  # It is slow to import.
 
@@ -80,7 +80,7 @@ def sole_writer(path: Path) -> Iterator[None]:
     try:
         lock = FileLock(marker).acquire(timeout=0)
     except Timeout:
-        raise ValueError(f"another run is writing {path}; wait for it to end, or choose another file") from None
+        raise ValueError(f"another run is writing {path}; wait for it to end, or choose {way_out}") from None
     with lock:
         try:
             yield

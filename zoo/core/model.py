@@ -1,7 +1,8 @@
 """The base of anything that the zoo loads, saves, describes on a card, publishes or exports."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -17,12 +18,14 @@ class Model(nn.Module):
     Attributes:
         options: Constructor arguments, kept in attributes of the same name, that ``zoo.load`` may change.
         history: One record for each training run that led to these weights.
+        history_sha256: The SHA-256 of the weights at the end of that history, if it is known.
         loaded_from: Where ``zoo.load`` found it.
         chosen_options: The options that its user has set, and that a receiver therefore leaves alone.
     """
 
     options: ClassVar[tuple[str, ...]] = ()
     history: tuple[dict[str, Any], ...] = ()
+    history_sha256: str | None = None
     loaded_from: str | None = None
     chosen_options: frozenset[str]
     _arguments: dict[str, Any]
@@ -40,6 +43,12 @@ class Model(nn.Module):
     def config(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this model."""
         return self._arguments | {name: getattr(self, name) for name in self.options}
+
+    def train(self, mode: bool = True) -> Self:
+        """Set the mode, in which whatever is frozen stays as it is."""
+        super().train(mode)
+        hold_frozen_parts(self)
+        return self
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={reprlib.repr(value)}" for name, value in self.config.items())
@@ -102,3 +111,24 @@ class Model(nn.Module):
             return converted if converted.dtype in (tensor.dtype, torch.float32) else tensor.to(converted.device)
 
         return super()._apply(moved, recurse)
+
+
+def hold_frozen_parts(model: nn.Module) -> None:
+    """Put a frozen model in eval mode, or else its frozen parts that have statistics, such as batch norm."""
+    for part in model.modules():
+        learns = [weight.requires_grad for weight in part.parameters()] if part.training else []
+        if learns and not any(learns) and (part is model or next(part.buffers(), None) is not None):
+            part.eval()
+
+
+@contextmanager
+def in_eval_mode(*models: nn.Module) -> Iterator[None]:
+    """Put models in eval mode, and then give each of their layers its own mode back."""
+    modes = {layer: layer.training for model in models for layer in model.modules()}
+    for model in models:
+        model.eval()
+    try:
+        yield
+    finally:
+        for layer, training in modes.items():
+            layer.training = training

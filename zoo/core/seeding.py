@@ -23,7 +23,10 @@ def keyed_seed(seed: int, purpose: Purpose, *key: int) -> int:
 
 
 def keyed_generator(seed: int, purpose: Purpose, *key: int, device: torch.device | None = None) -> torch.Generator:
-    """Return a generator that is a pure function of its arguments. Each kind of device has its own stream."""
+    """Return a generator that is a pure function of its arguments. Each kind of device has its own stream.
+
+    The CPU's keeps 32 bits of the seed, so two keys give the same stream with a chance of 2^-32.
+    """
     return torch.Generator(device or "cpu").manual_seed(keyed_seed(seed, purpose, *key))
 
 

@@ -9,7 +9,6 @@ from typing import Any
 from zoo.core.files import NestingError, parse_json
 
 _WITH_OPTIONS = re.compile(r"(?P<name>.+?):(?P<options>\s*\w+\s*=.*)")
-_SEPARATOR = re.compile(r",(?![^\[\]()]*[\])])")
 
 
 def parse_spec(text: str, verbatim: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
@@ -30,7 +29,7 @@ def parse_spec(text: str, verbatim: Collection[str] = ()) -> tuple[str, dict[str
     if match is None:
         return text, {}
     options: dict[str, Any] = {}
-    for item in _SEPARATOR.split(match["options"]):
+    for item in _items(match["options"]):
         key, _, value = (part.strip() for part in item.partition("="))
         if not value or key in options:
             raise ValueError(f"in {text!r}, write each option once as name=value; got {item!r}")
@@ -53,6 +52,18 @@ def format_spec(name: str, options: Mapping[str, Any]) -> str:
 def with_option(spec: str, option: str) -> str:
     """Add ``name=value`` to a specification."""
     return f"{spec}{',' if _WITH_OPTIONS.fullmatch(spec) else ':'}{option}"
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that lie outside all brackets."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "[(") - (character in "])")
+        if character == "," and depth <= 0:
+            items.append("")
+        else:
+            items[-1] += character
+    return items
 
 
 def _parse_value(text: str) -> Any:

@@ -2,6 +2,8 @@
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import torch
@@ -13,6 +15,7 @@ from zoo.codes import Code
 from zoo.codes.crc import Check
 from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
 from zoo.core.model import Model
+from zoo.core.specs import parse_spec
 
 _OUTPUTS = {
     "calibrated": "estimated log-odds, which a decoder that iterates overstates",
@@ -39,6 +42,11 @@ class Decoder(Model):
 
     _bytes_per_bit: int = 512
     _checks_own_input: ClassVar[bool] = False
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        decoder = super().__new__(cls, *args, **kwargs)
+        decoder._arguments.update(_with_files_read(decoder._arguments))
+        return decoder
 
     def for_unknown_scale(self, code: Code) -> Self:
         """Return this decoder for a receiver's LLRs: with ``normalize`` on if it needs that, unless its user chose."""
@@ -197,6 +205,18 @@ class Decoder(Model):
                 raise ValueError(f"{type(self).__name__} does not support {name} for {code}; it takes {takes}")
         if crc is not None and not isinstance(crc, Check):
             raise ValueError(f"crc must be a zoo.codes.Crc, such as zoo.codes.CRC24A; got {crc!r}")
+
+
+def _with_files_read(argument: Any) -> Any:
+    """Replace each code that names a file, such as ``Linear:alist=FILE``, by its text form, which needs none."""
+    with suppress(ValueError, OSError):  # Most arguments are no code.
+        settings = parse_spec(argument)[1] if isinstance(argument, str) else argument
+        if isinstance(settings, dict) and any(isinstance(x, str) and Path(x).is_file() for x in settings.values()):
+            code = Code.of(argument)
+            return code.to_spec() if isinstance(argument, str) else code.to_dict()
+    if type(argument) is dict:
+        return {name: _with_files_read(value) for name, value in argument.items()}
+    return type(argument)(map(_with_files_read, argument)) if type(argument) in (list, tuple) else argument
 
 
 def _broadcast(values: Tensor, name: str, leading: torch.Size, llr: Tensor) -> Tensor:

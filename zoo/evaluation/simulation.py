@@ -1,7 +1,7 @@
 """The Monte Carlo loop."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Iterable, Sequence
+from contextlib import closing, nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
@@ -14,7 +14,7 @@ from zoo.codes import Code, Crc
 from zoo.codes.crc import as_crc
 from zoo.core.devices import CPU, device_name, placed
 from zoo.core.inputs import as_choice, as_flag, as_int
-from zoo.decoders.base import Decoder
+from zoo.core.model import in_eval_mode
 from zoo.evaluation.batches import counted_batches
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import as_devices
@@ -99,7 +99,7 @@ def evaluate(
     replicas = {each: {label: _replica(x, each) for label, x in tested.items()} for each in devices}
     path = None if out is None else Path(out).expanduser()
     file: Any = nullcontext(lambda: None) if path is None else kept_in_file(result, replicas, path, progress)
-    with _eval_mode([each.decoder for own in replicas.values() for each in own.values()]), file as save_if_due:
+    with in_eval_mode(*[each.decoder for own in replicas.values() for each in own.values()]), file as save_if_due:
         for level in levels:
             counts = result.points.get(level, dict.fromkeys(tested, Counts()))
             blocks = range(_blocks_and_errors(counts, limits)[0], limits.max_blocks)
@@ -140,15 +140,3 @@ def _blocks_and_errors(counts: dict[str, Counts], limits: Limits) -> tuple[int, 
 def _share_done(counts: dict[str, Counts], limits: Limits) -> float:
     blocks, errors = _blocks_and_errors(counts, limits)
     return max(blocks / limits.max_blocks, errors / limits.min_errors)
-
-
-@contextmanager
-def _eval_mode(decoders: list[Decoder]) -> Iterator[None]:
-    modes = {module: module.training for decoder in decoders for module in decoder.modules()}
-    for decoder in decoders:
-        decoder.eval()
-    try:
-        yield
-    finally:
-        for module, training in modes.items():
-            module.training = training

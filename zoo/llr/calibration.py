@@ -128,7 +128,7 @@ def _sureness(magnitude: Tensor, waterfall: Waterfall) -> Tensor:
 
 
 def _even_factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> Tensor:
-    informed = ((mother != 0).sum(1, keepdim=True) - 2 * fillers).clamp(min=1)
+    informed = ((mother != 0).sum(1, keepdim=True) - 2 * fillers).clamp(min=1).float()
     rate = (k - fillers) / informed
     factor = _at_rate(waterfall.rates, waterfall.magnitudes, rate) / robust_mean(mother, 1)
     flips = _at_rate(waterfall.rates, waterfall.sign_errors, rate)

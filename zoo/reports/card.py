@@ -10,8 +10,8 @@ from zoo.reports.charts import Chart, result_charts
 from zoo.reports.markdown import code_block, code_span, escape
 from zoo.reports.report import RESULTS, Report, Section
 from zoo.reports.tables import Table, counts_table, ratio_table, threshold_table
-from zoo.reports.usage import example, local_source
-from zoo.store.folder import json_config, weights_sha256, write_model
+from zoo.reports.usage import example, local_source, own_module
+from zoo.store.folder import current_history, json_config, weights_sha256, write_model
 from zoo.store.registry import architecture_name
 
 CARD = "README.md"
@@ -21,7 +21,12 @@ _MOST_ROWS, _BLER = 12, 1e-2
 
 def is_generated(folder: Path) -> bool:
     """Say whether the folder's card may be replaced: there is none, or it is not the user's own writing."""
-    return not (folder / CARD).exists() or _MARK.encode() in (folder / CARD).read_bytes()
+    return not (folder / CARD).exists() or is_generated_card((folder / CARD).read_bytes())
+
+
+def is_generated_card(card: bytes) -> bool:
+    """Do as ``is_generated`` for the content of a card."""
+    return _MARK.encode() in card
 
 
 def save_with_card(model: Model, folder: Path) -> None:
@@ -31,11 +36,11 @@ def save_with_card(model: Model, folder: Path) -> None:
         write_card(model, folder)
 
 
-def write_card(model: Model, folder: Path) -> None:
-    """Write the card and its plots."""
+def write_card(model: Model, folder: Path, name: str | None = None, source: str | None = None) -> None:
+    """Write the card and its plots. A folder that is about to move is given its future ``name`` and ``source``."""
     report = Report.load(folder)
     with reporting_damage(folder / RESULTS):
-        card = render_card(model, model_name(folder), report, local_source(folder))
+        card = render_card(model, name or model_name(folder), report, source or local_source(folder))
         for section in report.sections_of(weights_sha256(model)):
             if section.view != "hidden" and (charts := _charts(section)):
                 from zoo.reports.plots import plot_charts  # Matplotlib is slow to import.
@@ -53,9 +58,9 @@ def render_card(model: Model, name: str, report: Report, source: str | None = No
     tags = ["fec-zoo", "channel-coding", "pytorch", *report.tags]
     metadata = ModelCardData(library_name="fec-zoo", license=report.license, tags=tags)
     with reporting_damage("the model's history", ValueError):
-        training = _training(model.history, about.get("recipe"))
+        training = _training(current_history(model), about.get("recipe"))
         usage = about.get("usage") or example(model, source or f"./{name}")
-    shown = [_section(section) for section in sections if section.view != "hidden"]
+    shown = [_section(section, model) for section in sections if section.view != "hidden"]
     stored = f"`zoo info {name} --results` prints every measurement, with its counts and its command."
     parts = [
         f"---\n{metadata.to_yaml()}\n---\n{_MARK}",
@@ -81,7 +86,7 @@ def full_results(model: Model, report: Report) -> str:
     parts = []
     for section in report.sections_of(weights_sha256(model)):
         parts += [f"## {escape(section.title)}", section.text, _table(section), code_block("sh", section.commands)]
-        parts += [_counts(section)] if section.results else []
+        parts += [_counts(section, model)] if section.results else []
     return "\n\n".join(part.strip() for part in parts if part)
 
 
@@ -122,7 +127,7 @@ def _training(history: tuple[dict[str, Any], ...], recipe: str | None) -> str:
             escape(run["module"]) + (f", teacher {code_span(run['teacher'])}" if run.get("teacher") else ""),
             *([_data(run["data"])] if recipe is None else []),
             f"{escape(run['optimizer'])}, {run['lr']:g}",
-            f"{run['steps']:,} × {escape(run['data']['batch_size'])}",
+            f"{run['steps']:,} × {_blocks(run)}",
             f"{run['core_hours']:.2f}",
         ]
         for stage, run in enumerate(history, 1)
@@ -136,18 +141,29 @@ def _training(history: tuple[dict[str, Any], ...], recipe: str | None) -> str:
         "Core-hours",
     ]
     commands = recipe.splitlines() if recipe else [run["command"] for run in history if run.get("command")]
-    return f"{Table(columns, rows).markdown()}\n\n{code_block('sh', commands)}"
+    changes = [
+        f"The weights were changed after stage {stage}, in a way that is not recorded here."
+        for stage, run in enumerate(history, 1)
+        if run.get("changed_since")
+    ]
+    return "\n\n".join([Table(columns, rows).markdown(), *changes, code_block("sh", commands)])
+
+
+def _blocks(run: dict[str, Any]) -> str:
+    """Return the blocks of one step, over all ranks and accumulated batches."""
+    trainer, batch = run.get("trainer", {}), run["data"].get("batch_size")
+    return "?" if batch is None else escape(batch * trainer.get("ranks", 1) * trainer.get("accumulate_grad_batches", 1))
 
 
 def _data(data: dict[str, Any]) -> str:
-    if "codes" not in data:
+    if not data.keys() >= {"codes", "ebn0_db", "spread_db", "channel"}:
         return escape(data.get("summary", ""))
     codes = (f"{code_span(code)} at {level:g} dB" for code, level in zip(data["codes"], data["ebn0_db"], strict=True))
     spread = ", each block {:+g} to {:+g} dB".format(*data["spread_db"]) if any(data["spread_db"]) else ""
     return f"{'; '.join(codes)}{spread}; {code_span(data['channel'])}"
 
 
-def _section(section: Section) -> str:
+def _section(section: Section, model: Model) -> str:
     parts = [f"## {escape(section.title)}", section.text, _table(section)]
     if section.view == "curves" and not section.table:
         enclosing = (
@@ -161,8 +177,10 @@ def _section(section: Section) -> str:
     parts.append(code_block("sh", section.commands))
     if section.results and section.view != "stored":
         few = len(counts_table(section.results).rows) <= _MOST_ROWS
-        commands = code_block("sh", [result.command() for result in section.results])
-        parts.append(_counts(section) if few else f"`zoo info FOLDER --results` prints the counts of\n\n{commands}")
+        commands = _commands(section, model)
+        parts.append(
+            _counts(section, model) if few else f"`zoo info FOLDER --results` prints the counts of\n\n{commands}"
+        )
     return "\n\n".join(part.strip() for part in parts if part)
 
 
@@ -170,6 +188,11 @@ def _table(section: Section) -> str:
     return Table(section.table[0], section.table[1:]).markdown() if section.table else ""
 
 
-def _counts(section: Section) -> str:
-    commands = code_block("sh", [result.command() for result in section.results])
+def _commands(section: Section, model: Model) -> str:
+    imports = f" --import {module}" if (module := own_module(model)) else ""
+    return code_block("sh", [result.command() + imports for result in section.results])
+
+
+def _counts(section: Section, model: Model) -> str:
+    commands = _commands(section, model)
     return f"{counts_table(section.results).escaped().markdown()}\n\n{commands}"

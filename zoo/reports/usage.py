@@ -1,13 +1,12 @@
 """The example on the card of a user's own model."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
-from zoo.codes import Code, LearnedCode, LteTurbo, NrLdpc, Turbo, TurboPolar, Wifi
+from zoo.codes import LearnedCode
 from zoo.core.model import Model
 from zoo.core.text import printable
 from zoo.decoders.base import Decoder
+from zoo.store.examples import example_codes
 
 
 def load_call(source: str) -> str:
@@ -21,40 +20,27 @@ def local_source(folder: Path) -> str:
     return f"./{folder.relative_to(here).as_posix() if here in folder.parents else folder.name}"
 
 
+def own_module(model: Model) -> str | None:
+    """Return the module that must be imported before the model can be loaded, if there is one."""
+    module = type(model).__module__
+    return module if module != "__main__" and module.partition(".")[0] != "zoo" else None
+
+
 def example(model: Model, source: str) -> str:
     """Return a program that decodes a few blocks of a code that the model takes, if one is known."""
-    module = type(model).__module__
-    own = module != "__main__" and module.partition(".")[0] != "zoo"
-    lines = [f"import {module}  # It registers the architecture."] if own else []
+    lines = [f"import {module}  # It registers the architecture."] if (module := own_module(model)) else []
     lines += ["import zoo", ""]
     if not isinstance(decoder := model, Decoder):
         return "\n".join([*lines, f"model = {load_call(source)}"])
     lines.append(f"decoder = {load_call(source)}")
     if isinstance(getattr(decoder, "code", None), LearnedCode):
         lines.append("code = decoder.code")
-    elif (code := next(_codes(decoder), None)) is not None:
+    elif (code := next((x for x in example_codes(decoder) if type(x).__module__.startswith("zoo.")), None)) is not None:
         lines.append(f"code = zoo.codes.Code.of({_quoted(code.to_spec())})")
     else:
         return "\n".join([*lines, "# logits = decoder(llr, code), with your own code"])
     lines += ["bits = code.random_bits(10)", "llr = zoo.channels.Awgn().send(code, bits, ebn0_db=4.0)"]
     return "\n".join([*lines, "print(((decoder(llr, code) > 0) != bits).float().mean())  # The bit error rate."])
-
-
-def _codes(decoder: Decoder) -> Iterator[Code]:
-    """Yield the package's codes that a decoder takes, those of its last training first."""
-    data = decoder.history[-1]["data"] if decoder.history else {}
-    for given in [
-        *data.get("coded", data).get("codes", []),
-        LteTurbo(120),
-        Turbo(40),
-        Wifi(120),
-        NrLdpc(256, 512),
-        TurboPolar(64),
-    ]:
-        with suppress(ValueError):
-            decoder.check_code(code := Code.of(given))
-            if type(code).__module__.startswith("zoo."):
-                yield code
 
 
 def _quoted(text: str) -> str:

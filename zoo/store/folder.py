@@ -14,10 +14,11 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
-from zoo.core.files import read_json, reporting_damage, write_atomically, write_json
+from zoo.core.files import json_bytes, read_json, reporting_damage, write_atomically
 from zoo.core.model import Model
 from zoo.core.value import build
 from zoo.llr import calibration
+from zoo.store.fidelity import check_same
 from zoo.store.migrations import check_calibration, migrated_folder
 from zoo.store.registry import architecture_class, architecture_name
 
@@ -30,14 +31,19 @@ _TIMES_STORED, _SPARE_VALUES = 4, 1 << 26
 
 def weights_bytes(model: Model) -> bytes:
     """Return the content of the model's model.safetensors."""
-    # Copies, because the format refuses tied weights and views.
-    state = {name: value.detach().cpu().contiguous().clone() for name, value in model.state_dict().items()}
-    return safetensors.torch.save(state)
+    return safetensors.torch.save(_stored_state(model))
 
 
 def weights_sha256(model: Model) -> str | None:
     """Return the SHA-256 of the model's model.safetensors, or None if it has no weights."""
     return hashlib.sha256(weights_bytes(model)).hexdigest() if model.state_dict() else None
+
+
+def current_history(model: Model) -> tuple[dict[str, Any], ...]:
+    """Return a model's history. Its last record says if the weights have changed since."""
+    if not model.history or model.history_sha256 in (None, weights_sha256(model)):
+        return model.history
+    return *model.history[:-1], model.history[-1] | {"changed_since": True}
 
 
 def check_finite(model: nn.Module, what: object) -> None:
@@ -60,21 +66,40 @@ def json_config(model: Model) -> dict[str, Any]:
     return config
 
 
+def check_savable(model: Model) -> None:
+    """Refuse a model that would not load again, or would then give other results."""
+    name, config, state = architecture_name(model), json_config(model), _stored_state(model)
+    check_finite(model, type(model).__name__)
+    try:
+        with _building(sum(value.numel() for value in state.values()), Path(WEIGHTS)):
+            rebuilt = build(architecture_class(name), config, name)
+        _check_fit(state, rebuilt, Path(WEIGHTS))
+        rebuilt.load_state_dict(state)
+        check_same(model, rebuilt)
+    except ValueError as error:
+        raise ValueError(
+            f"this {type(model).__name__} would not load as it is, so it cannot be saved: {error}. A folder holds the "
+            "weights and the constructor's arguments, so make such a change in the constructor of a registered class"
+        ) from None
+
+
 def write_model(model: Model, folder: Path) -> None:
     """Write the two files. Wherever this is interrupted, the folder holds the old model or the new one."""
-    check_finite(model, type(model).__name__)
+    _check_ours(folder)
+    check_savable(model)
     weights = weights_bytes(model)
     description = {
         "architecture": architecture_name(model),
         "config": json_config(model),
         "calibration": calibration.VERSION,
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
-        "history": model.history,
+        "history": current_history(model),
     }
+    config = json_bytes(_FORMAT, _VERSION, description)
     if current_weights(folder).name == _STAGED:
         (folder / _STAGED).replace(folder / WEIGHTS)
     write_atomically(folder / _STAGED, weights)
-    write_json(folder / CONFIG, _FORMAT, _VERSION, description)
+    write_atomically(folder / CONFIG, config)
     (folder / _STAGED).replace(folder / WEIGHTS)
 
 
@@ -113,13 +138,26 @@ def read_model(config_file: Path, weights_file: Path, options: dict[str, Any]) -
         raise ValueError(f"{weights_file} is truncated or is not a safetensors file ({error})") from None
     with _building(sum(value.numel() for value in state.values()), weights_file), reporting_damage(config_file):
         model: Model = build(cls, config | options, str(config_file))
-    _check_fit(state, model.state_dict(), weights_file)
+    _check_fit(state, model, weights_file)
     if description.get("weights_sha256") != hashlib.sha256(weights).hexdigest():
         raise ValueError(f"{weights_file} is damaged or from another model: its SHA-256 is not the one in {CONFIG}")
     model.load_state_dict(state, strict=True)
     check_finite(model, weights_file)
-    model.history = tuple(history)
+    model.history, model.history_sha256 = tuple(history), description["weights_sha256"]
     return model
+
+
+def _stored_state(model: Model) -> dict[str, Tensor]:
+    """Return copies, because the format refuses tied weights and views, under the names without ``torch.compile``."""
+    state = model.state_dict().items()
+    return {name.replace("_orig_mod.", ""): value.detach().cpu().contiguous().clone() for name, value in state}
+
+
+def _check_ours(folder: Path) -> None:
+    """Refuse to replace another program's files of the same names."""
+    found = [file for file in (folder / CONFIG, folder / WEIGHTS) if file.exists()]
+    if found and not (found[0].name == CONFIG and _FORMAT.encode() in found[0].read_bytes()):
+        raise ValueError(f"{found[0]} is not part of a {_FORMAT}, and saving would replace it; choose another folder")
 
 
 @contextmanager
@@ -157,7 +195,8 @@ class _AllocationLimit(TorchFunctionMode):
         return func(*args, **(kwargs or {}))
 
 
-def _check_fit(state: dict[str, Tensor], expected: dict[str, Tensor], path: Path) -> None:
+def _check_fit(state: dict[str, Tensor], model: Model, path: Path) -> None:
+    expected = model.state_dict(keep_vars=True)
     for name in sorted(state.keys() | expected.keys()):
         got, wanted = (f"shape {tuple(side[name].shape)}" if name in side else "nothing" for side in (state, expected))
         if got != wanted:

@@ -84,6 +84,11 @@ def parse_decoder_spec(text: str) -> tuple[str, dict[str, Any]]:
 
 def as_decoder(given: Decoder | str | Path) -> Decoder:
     """Accept a decoder, or whatever ``load`` does."""
+    if callable(given) and not isinstance(given, Model):
+        raise ValueError(
+            f"a decoder is a name, a folder or a zoo.Decoder, got {given!r:.60}; to use a network or a function of "
+            "your own, subclass zoo.Decoder and call it in estimate(self, llr, code)"
+        )
     decoder = given if isinstance(given, Model) else load(given)
     if not isinstance(decoder, Decoder):
         raise ValueError(f"{decoder.loaded_from or type(decoder).__name__} is a model, but no zoo.Decoder")

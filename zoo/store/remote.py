@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,12 @@ def download(
     with hub_errors(repository):
         try:
             options: dict[str, Any] = {"token": token, "cache_dir": cache, "local_files_only": cached_only}
-            config = Path(hf_hub_download(repository, CONFIG, revision=revision, **options))
-            # The cache names a snapshot's folder after its commit.
-            return config, Path(hf_hub_download(repository, WEIGHTS, revision=config.parent.name, **options))
+            fetch: Any = partial(hf_hub_download, repository, **options)
+            commit = fetch(CONFIG, revision=revision, dry_run=True).commit_hash
+            config, weights = (Path(fetch(name, revision=commit)) for name in (CONFIG, WEIGHTS))
+            # The cache lets a branch stand for the commit last fetched under its name, so that has to come last.
+            fetch(CONFIG, revision=revision)
+            return config, weights
         except errors.HFValidationError:
             raise ValueError(f"{repository!r} is not a hub repository name (namespace/name); {as_folder}") from None
         except errors.GatedRepoError:

@@ -2,6 +2,8 @@
 
 import copy
 import hashlib
+from collections.abc import Iterable
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -12,17 +14,20 @@ from zoo.codes import LTE_SIZES, Code, LearnedCode
 from zoo.codes.qpp import qpp_interleaver
 from zoo.core.devices import is_inspected
 from zoo.core.inputs import as_choice, as_int, as_rate, saturate
+from zoo.core.model import in_eval_mode
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.decoders.base import Decoder
 from zoo.llr.magnitudes import typical_rms
 
 _LARGEST_SAMPLE = 6.0
+_QUICK_STATISTICS_BITS = 1 << 16
 
 
 class Encoder(nn.Module):
     """A network, then a shift and a scale that give its symbols zero mean and unit power.
 
     In training these come from the batch. Otherwise they are stored, so that a block alone encodes as in a batch.
+    Once the weights have changed, the stored ones are measured again before they are used or saved.
     """
 
     mean: Tensor
@@ -33,6 +38,9 @@ class Encoder(nn.Module):
         self.k, self.n = k, n
         self.register_buffer("mean", torch.zeros(streams))
         self.register_buffer("deviation", torch.ones(()))
+        self._measured_on: str | None = None
+        self.register_state_dict_pre_hook(_before_saving)
+        self.register_load_state_dict_post_hook(_after_loading)
 
     def raw(self, signs: Tensor) -> Tensor:
         """Map ``[blocks, k]`` values of ±1 to ``[blocks, n / streams, streams]`` symbols of any power."""
@@ -40,17 +48,39 @@ class Encoder(nn.Module):
 
     def forward(self, bits: Tensor) -> Tensor:
         """Map ``[blocks, k]`` bits to ``[blocks, n]`` symbols. Encoders are small, and always run in float32."""
+        is_traced = torch.jit.is_tracing() or torch.compiler.is_compiling()
+        if not self.training and not is_traced and any(weight.requires_grad for weight in self.parameters()):
+            self.refresh_statistics()
         with torch.autocast(bits.device.type, enabled=False):
             symbols = self.raw(2 * bits - 1)
             mean, deviation = _statistics(symbols) if self.training else (self.mean, self.deviation)
             return ((symbols - mean) / deviation).flatten(1)
+
+    def train(self, mode: bool = True) -> Self:
+        leaves_training = self.training and not mode
+        super().train(mode)
+        if leaves_training:
+            self.refresh_statistics()
+        return self
+
+    def refresh_statistics(self) -> None:
+        """Measure the shift and the scale, unless they are those of the present weights."""
+        if self._measured_on != self.network_digest():
+            self.store_statistics(_QUICK_STATISTICS_BITS)
 
     @torch.no_grad()
     def store_statistics(self, bits: int = 1 << 19) -> None:
         """Measure the shift and the scale on a fixed set of random messages."""
         messages = torch.randint(2, (max(bits // self.k, 1), self.k), generator=keyed_generator(0, Purpose.CALIBRATE))
         chunks = (2 * messages - 1).to(self.mean).split(max((1 << 16) // self.k, 1))
-        self.mean[:], self.deviation[...] = _statistics(torch.cat([self.raw(chunk) for chunk in chunks]))
+        with in_eval_mode(*self.children()), torch.autocast(self.mean.device.type, enabled=False):
+            self.mean[:], self.deviation[...] = _statistics(torch.cat([self.raw(chunk) for chunk in chunks]))
+        self._measured_on = self.network_digest()
+
+    def network_digest(self) -> str:
+        """Return the SHA-256 of all that the statistics depend on."""
+        buffers = (buffer for name, buffer in self.named_buffers() if name not in ("mean", "deviation"))
+        return _digest([*self.parameters(), *buffers])
 
     def second_order(self) -> Tensor:
         """Return the ``[k]`` message bits in the order in which the code's second part sees them, if it has one."""
@@ -58,10 +88,23 @@ class Encoder(nn.Module):
 
     def fingerprint(self) -> str:
         """Return the SHA-256 of everything that is stored."""
-        digest = hashlib.sha256()
-        for value in self.state_dict().values():
-            digest.update(value.cpu().numpy().tobytes())
-        return digest.hexdigest()
+        return _digest(self.state_dict().values())
+
+
+def _before_saving(encoder: Encoder, prefix: str, keep_vars: bool) -> None:
+    if not keep_vars:  # With it, the caller wants the tensors themselves, to trace or to fill them.
+        encoder.refresh_statistics()
+
+
+def _after_loading(encoder: Encoder, _: Any) -> None:
+    encoder._measured_on = encoder.network_digest()  # noqa: SLF001
+
+
+def _digest(tensors: Iterable[Tensor]) -> str:
+    digest = hashlib.sha256()
+    for value in tensors:
+        digest.update(value.detach().cpu().numpy().tobytes())
+    return digest.hexdigest()
 
 
 class _OwnEncoder(Encoder):

@@ -18,12 +18,15 @@ def grown(model: Autoencoder, **sizes: Any) -> Autoencoder:
     """Return a larger copy. Its new units have random inputs and are not yet read, and its new layers add nothing."""
     _check(model.config, sizes)
     larger, old = type(model)(**model.config | sizes), model.state_dict()
-    for name, weight in larger.state_dict().items():
+    for name, weight in (new := larger.state_dict(keep_vars=True)).items():
         if name in old:
             _embed(old[name], weight, is_first=".layers.0." in name)
         elif ".layers." in name or ".narrow." in name:
             weight.zero_()
-    larger.history = model.history
+    larger.load_state_dict(new)  # The encoder then trusts the statistics that it was given.
+    for name, part in model.named_children():
+        getattr(larger, name).requires_grad_(any(weight.requires_grad for weight in part.parameters()))
+    larger.history, larger.history_sha256 = model.history, model.history_sha256
     return larger.train(model.training)
 
 

@@ -18,7 +18,7 @@ from zoo.core.devices import table
 from zoo.core.inputs import as_choice, as_float, saturate
 from zoo.decoders.base import Decoder
 from zoo.llr.calibration import SINGLE_PASS, normalized
-from zoo.models.cne.engine import Engine
+from zoo.models.cne.engine import Engine, bidirectional_lstm
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis
 from zoo.models.precision import without_tf32
 
@@ -45,7 +45,8 @@ class CneConv(Decoder):
         gate: Whether the puncture embedding gates the input.
         clip: The largest normalised LLR magnitude that the network is shown.
         init: ``"trellis"`` sets the LSTM to run Viterbi, and adds to the linear head the log-ratio of the mass on
-            branches of 1 and of 0. ``"random"`` is the paper's, and the only choice with a ``code``.
+            branches of 1 and of 0. ``"random"`` is the paper's, and the only choice with a ``code`` or another
+            network.
         code: A ``Convolutional`` code with the trellis to decode. By default that of 802.11.
     """
 
@@ -67,10 +68,11 @@ class CneConv(Decoder):
         self.clip = as_float(clip, "clip", positive=True)
         self.example = Wifi(40) if code is None else self._code_argument(code, Convolutional)
         self.trellis = self.example.trellis
-        starts = ("trellis", "random") if code is None else ("random",)
+        is_stock = code is None and type(self).build_network is CneConv.build_network
+        starts = ("trellis", "random") if is_stock else ("random",)
         self._arguments["init"] = as_choice(init or starts[0], "init", starts)
         self.from_trellis = self._arguments["init"] == "trellis"
-        self.engine = Engine(embedding, hidden, layers, gate, len(self.trellis.generators))
+        self.engine = Engine(embedding, hidden, layers, gate, len(self.trellis.generators), self.build_network)
         self.head = nn.Linear(2 * hidden, 1)
         if self.from_trellis:
             if layers != 2 or embedding < 2 or hidden < hidden_needed(WIFI_TRELLIS):
@@ -79,6 +81,10 @@ class CneConv(Decoder):
                     f"got {layers}, {embedding} and {hidden}; other sizes need init='random'"
                 )
             self._initialize_from_trellis()
+
+    def build_network(self, inputs: int, hidden: int, layers: int) -> nn.Module:
+        """Return what maps ``[blocks, steps, inputs]`` to ``[blocks, steps, 2 * hidden]``. A subclass may swap it."""
+        return bidirectional_lstm(inputs, hidden, layers)
 
     def check_code(self, code: Code) -> None:
         if not (isinstance(code, Convolutional) and code.trellis == self.trellis and code.terminated):

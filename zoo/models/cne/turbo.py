@@ -21,7 +21,7 @@ from zoo.core.devices import table, trusted_values
 from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.llr.calibration import ITERATIVE, normalized
-from zoo.models.cne.engine import Engine
+from zoo.models.cne.engine import Engine, bidirectional_lstm
 from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
 
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
@@ -69,8 +69,12 @@ class CneTurbo(DescribedDecoder):
         self.clip = as_float(clip, "clip", positive=True)
         self.example = LteTurbo(40) if code is None else self._code_argument(code, TrellisTurbo)
         self.trellis = self.example.trellis
-        self.engine = Engine(embedding, hidden, layers, gate, self.trellis.columns)
+        self.engine = Engine(embedding, hidden, layers, gate, self.trellis.columns, self.build_network)
         self.head = nn.Linear(2 * hidden, 1)
+
+    def build_network(self, inputs: int, hidden: int, layers: int) -> nn.Module:
+        """Return what maps ``[blocks, steps, inputs]`` to ``[blocks, steps, 2 * hidden]``. A subclass may swap it."""
+        return bidirectional_lstm(inputs, hidden, layers)
 
     def check_code(self, code: Code) -> None:
         if not (isinstance(code, TrellisTurbo) and code.trellis == self.trellis):

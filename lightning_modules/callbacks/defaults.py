@@ -1,0 +1,15 @@
+"""The callbacks of ``lightning fit``."""
+
+from lightning import Callback
+
+from lightning_modules.callbacks.export import ExportModel
+from lightning_modules.callbacks.logger import RememberRun
+from lightning_modules.callbacks.monitor import Monitor
+from lightning_modules.callbacks.periodic import PeriodicCheckpoint
+from lightning_modules.callbacks.preemption import Preemption
+from lightning_modules.callbacks.progress import StepProgressBar
+
+
+def default_callbacks() -> list[Callback]:
+    """Return the callbacks that the command trains with, for a ``Trainer`` of your own."""
+    return [Monitor(), PeriodicCheckpoint(), Preemption(), RememberRun(), ExportModel(), StepProgressBar()]
