@@ -14,6 +14,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from datamodules import MessageBatch, MessageDataModule
 from datamodules.base import run_generator
 from lightning_modules.base import ZooModule
+from lightning_modules.checkpoints import own_part
 from lightning_modules.optimization import MOST_STEPS, OptimizerName
 from lightning_modules.spreading import spread_interleaver
 from lightning_modules.union_bound import PAIRS_PER_MESSAGE, clustered_flips, pairwise_error
@@ -71,6 +72,7 @@ class AutoencoderModule(ZooModule):
 
     decoder: Autoencoder
     running_means: Tensor
+    _has_old_statistics = False
     _sources = (*ZooModule._sources, "grow")  # noqa: SLF001
 
     def __init__(
@@ -165,7 +167,6 @@ class AutoencoderModule(ZooModule):
             (optimizer if optimizer is stepping[0] else optimizer.optimizer).step()
 
     def configure_optimizers(self) -> Any:
-        self._count_steps()
         choices = self._optimizers["encoder_optimizer"], self._optimizers["optimizer"]
         return [choice.build([{"params": weights}]) for choice, weights in zip(choices, self._weights(), strict=True)]
 
@@ -186,6 +187,10 @@ class AutoencoderModule(ZooModule):
     def count_blocks(self, batch: MessageBatch) -> int:
         return len(batch.bits)
 
+    def on_fit_start(self) -> None:
+        super().on_fit_start()
+        self._count_steps()
+
     def on_train_end(self) -> None:
         super().on_train_end()
         ber, uncoded = (self.last_validation.get(f"val/{name}") for name in ("ber", "uncoded_ber"))
@@ -204,6 +209,14 @@ class AutoencoderModule(ZooModule):
         super().on_load_checkpoint(checkpoint)
         self.running_means.copy_(checkpoint.get("running_means", self.running_means))
         self.lead_in_end = checkpoint.get("lead_in_end", 0)
+        self._has_old_statistics = own_part(checkpoint)["format_version"] < 3
+
+    def load_state_dict(self, *args: Any, **kwargs: Any) -> Any:
+        result = super().load_state_dict(*args, **kwargs)
+        if self._has_old_statistics:  # Up to version 2, a checkpoint has those of its last validation, or none.
+            self.decoder.encoder.store_statistics()
+        self._has_old_statistics = False
+        return result
 
     def _save_model(self, folder: Path, history: tuple[dict[str, Any], ...]) -> None:
         is_hurried = self._trainer is not None and self.trainer.interrupted  # There is about a second left.

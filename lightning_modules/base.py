@@ -31,6 +31,9 @@ from zoo.decoders.base import Decoder
 from zoo.store.folder import current_history, weights_sha256
 from zoo.store.registry import architecture_class
 
+_OF_THE_TRAINER = ("data", "trainer")
+"""The parts of a recipe that are logged early, so that a config's fuller form of them can take their place."""
+
 
 class _KnowsItsCall:
     """Notes what the outermost constructor is given. In ``ZooModule``, this would hide ``__init__`` from the CLI."""
@@ -149,12 +152,14 @@ class ZooModule(_KnowsItsCall, LightningModule):
 
     def on_fit_start(self) -> None:
         for logger in self.loggers:
-            logger.log_hyperparams({name: self.stage.recipe[name] for name in ("module", "options", "data", "trainer")})
+            logger.log_hyperparams({name: self.stage.recipe[name] for name in _OF_THE_TRAINER})
 
     def on_train_start(self) -> None:
         hold_frozen_parts(self.decoder)
         if self.stage.last_step == self.stage.first_step:  # A tuner may have changed the rate since the setup.
             self.stage.recipe = self._recipe()
+        for logger in self.loggers:
+            logger.log_hyperparams({name: x for name, x in self.stage.recipe.items() if name not in _OF_THE_TRAINER})
         self.stage.start_clock()
         self._is_training = not self._is_finding_rate()
         for layer in _layers(self.decoder) if self.is_compiled else []:

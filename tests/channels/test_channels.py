@@ -261,7 +261,7 @@ def test_a_channel_at_its_limits_gives_finite_llrs(spec, ebn0_db):
 @pytest.mark.parametrize(
     "channel", [*sorted(set(zoo.channels.__all__) - {"Channel", "SymbolNoise"}), "Awgn:modulation=64qam"]
 )
-def test_the_default_dtype_changes_nothing(channel):
+def test_the_default_dtype_changes_nothing(channel, workdir):
     def everything():
         llr = Channel.of(channel).send(LteTurbo(40), torch.ones(4, 40), 3.0, torch.Generator().manual_seed(0))
         result = zoo.evaluate(["./model", "tinyturbo-lte"], "LteTurbo:k=40", 3, channel, max_blocks=8)

@@ -188,6 +188,11 @@ def test_a_checkpoint_from_before_any_validation_has_unit_power():
     trainer.fit(AutoencoderModule(LinearAutoencoder(), encoder_lr=0.1), MessageDataModule([Phase("joint", 8, (3, 5))]))
     trainer.save_checkpoint("early.ckpt")
     assert power(AutoencoderModule.load_from_checkpoint("early.ckpt").decoder) == pytest.approx(1, rel=0.02)
+    older = torch.load("early.ckpt")
+    older["fec_zoo"]["format_version"] = 2
+    older["state_dict"]["decoder.encoder.deviation"].fill_(4)
+    torch.save(older, "older.ckpt")
+    assert power(AutoencoderModule.load_from_checkpoint("older.ckpt").decoder) == pytest.approx(1, rel=0.02)
 
 
 def leading_in(**settings):

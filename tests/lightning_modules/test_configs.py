@@ -12,6 +12,7 @@ from lightning_modules import default_callbacks
 from lightning_modules.cli import main
 from lightning_modules.cli.configs import config_name, find_config
 from tests.support.helpers import ROOT, run, short_run
+from zoo.store.folder import json_config
 
 pytestmark = pytest.mark.usefixtures("workdir")
 PRINT = ["fit", "--config=tinyturbo-lte", "--print_config"]
@@ -90,7 +91,7 @@ def test_a_cards_commands_retrain_its_model_from_the_start(name):
         _, _, _, config, *flags = shlex.split(command)
         main(["fit", *flags, *short_run(config)])
     retrained = zoo.load(f"./runs/{config}/model")
-    assert retrained.config == shipped.config
+    assert json_config(retrained) == json_config(shipped)
     for ours, theirs in zip(retrained.history, shipped.history, strict=True):
         assert ours["steps"] == 3  # So none of them is a shipped model's.
         assert [ours[key] for key in ("module", "lr")] == [theirs[key] for key in ("module", "lr")]

@@ -333,3 +333,27 @@ def test_a_plain_loader_trains_on_two_ranks_and_unused_weights_stay(workdir):
     gain, unused, errors, report = first
     assert (first == second, gain > 0, unused) == (True, True, 1)
     assert report["val/bit_errors/1_3"] + report["val/bit_errors/1_2"] == errors
+
+
+AUTOENCODER_ON_TWO_RANKS = """
+import torch, zoo
+from lightning import Trainer
+from datamodules import MessageDataModule, Phase
+from lightning_modules import AutoencoderModule
+
+torch.manual_seed(0)
+module = AutoencoderModule(zoo.models.TurboAe(k=16, width=4, depth=2, iterations=1), optimizer="adam", encoder_lr=0.01)
+before = [weight.clone() for weight in module.parameters()]
+data = MessageDataModule([Phase(part, 4, (1, 3)) for part in ("encoder", "decoder", "joint")], eval_blocks=4)
+Trainer(max_steps=6, devices=2, strategy="ddp", logger=False, enable_checkpointing=False).fit(module, data)
+torch.save([before, list(module.parameters())], f"rank{module.global_rank}.pt")
+"""
+
+
+@pytest.mark.slow
+def test_the_ranks_of_an_autoencoder_that_trains_in_turns_stay_equal(workdir):
+    (workdir / "train.py").write_text(AUTOENCODER_ON_TWO_RANKS)
+    run("python", "train.py")
+    (before, first), (_, second) = (torch.load(f"rank{rank}.pt") for rank in (0, 1))
+    torch.testing.assert_close(first, second, atol=0, rtol=0)
+    assert not torch.equal(before[0], first[0]) and not torch.equal(before[-1], first[-1])

@@ -145,7 +145,8 @@ def test_a_run_starts_from_a_folder_and_loses_no_earlier_model(tiny, workdir):
     assert weights_sha256(zoo.load("./runs/tiny/model-v1")) == weights_sha256(first)
     torch.testing.assert_close(second.head.weight, first.head.weight)
     assert [record["steps"] for record in second.history] == [6, 3]
-    assert "--model.lr=1e-9" in (workdir / "runs/tiny/model/README.md").read_text()
+    card = (workdir / "runs/tiny/model/README.md").read_text()
+    assert all(text in card for text in ("--model.lr=1e-9", "\n# tiny\n", 'zoo.load("./runs/tiny/model")'))
 
 
 def test_a_resumed_run_ends_as_an_unbroken_one(tiny, workdir):

@@ -21,7 +21,7 @@ from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 
 import zoo
 from datamodules import CodedDataModule
-from lightning_modules import dashboard
+from lightning_modules import TinyTurboModule, dashboard
 from lightning_modules.callbacks.gap import ClassicalCurve
 from lightning_modules.cli import main
 from tests.support.helpers import ROOT, run, short_run
@@ -86,6 +86,8 @@ def test_an_offline_run_has_every_key_of_the_dashboard_on_one_axis_also_after_re
             paths += [json.loads(line)["path"] for line in entries]
     assert {"model.safetensors", "config.json"} <= set(paths)
     assert {"train/loss", "val/gap_db"} <= set(next(csv.reader((folder / "csv/version_0/metrics.csv").open())))
+    plotted = TinyTurboModule.load_from_checkpoint(folder / "checkpoints/last.ckpt").curve
+    assert [point["step"] for point in plotted] == [0, 2, 4, 5]
     assert (folder / "run.png").read_bytes().startswith(b"\x89PNG")
 
 

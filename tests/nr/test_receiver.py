@@ -189,7 +189,7 @@ def test_code_blocks_are_labelled_for_training(workdir):
         np.savez(name, llr=transport_block(tbs, g, 1, qm=4, rate=0.5, rv=rv)[1], tbs=tbs, qm=4, rate=0.5, rv=rv)
     data = RecordedDataModule(workdir, held_out=0, batch_size=16)
     assert [(code.k, code.n) for code in data.codes] == [(272, 900), (4264, 8500), (4264, 8504)]
-    for group in data._draw_training(0, torch.Generator().manual_seed(0)):
+    for group in data.draw_training(0, torch.Generator().manual_seed(0)):
         assert torch.equal(zoo.load("min-sum")(group.llr, group.code) > 0, group.bits.bool())
 
 

@@ -18,7 +18,7 @@ from zoo.store.loading import load
 from zoo.store.registry import CLASSICAL
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("autoencoders.md", "tutorial.md", "own-matrix.md", "clusters.md", "evaluation.md")
+SLOW = ("autoencoders.md", "tutorial.md", "own-matrix.md", "own-cne.md", "clusters.md", "evaluation.md")
 
 
 @pytest.mark.parametrize(
