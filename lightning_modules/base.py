@@ -3,14 +3,13 @@
 import inspect
 import math
 import shlex
-from collections.abc import Hashable, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import torch
-from lightning import Callback, LightningModule
+from lightning import Callback
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities import rank_zero_warn
 from torch import Tensor, nn
@@ -18,8 +17,8 @@ from torch import Tensor, nn
 from datamodules.base import NumberedDataModule, run_seed
 from lightning_modules.callbacks.numerics import Numerics
 from lightning_modules.checkpoints import CHECKPOINT_KEY, CHECKPOINT_VERSION, own_part, read_checkpoint
+from lightning_modules.counting import CountingModule
 from lightning_modules.history import Stage, json_values
-from lightning_modules.metrics import KeyedErrorRates, metric_key
 from lightning_modules.optimization import MOST_STEPS, OptimizerChoice, ScheduleName, lr_factor
 from lightning_modules.precision import bfloat16_autocast, check_precision
 from lightning_modules.starting import model_arguments, starting_model
@@ -48,7 +47,7 @@ class _KnowsItsCall:
         return module
 
 
-class ZooModule(_KnowsItsCall, LightningModule):
+class ZooModule(_KnowsItsCall, CountingModule):
     """The base of the zoo's LightningModules.
 
     The arguments of every constructor on the way here, a subclass's own too, become ``hparams``. Those that are JSON
@@ -67,7 +66,6 @@ class ZooModule(_KnowsItsCall, LightningModule):
     Attributes:
         decoder: The model.
         stage: What the model's history will say of this run.
-        last_validation: The figures of the latest validation, by their keys in the logs.
     """
 
     _sources: ClassVar[tuple[str, ...]] = ("start_from",)
@@ -93,9 +91,7 @@ class ZooModule(_KnowsItsCall, LightningModule):
         if compile and not _layers(self.decoder):
             raise ValueError(f"compile is for networks, and {type(self.decoder).__name__} has no layers; leave it out")
         self.stage, self._earlier_history = Stage(), current_history(self.decoder)
-        self.last_validation: dict[str, float] = {}
         self._optimizers: dict[str, OptimizerChoice] = {}
-        self._rates, self._hard_rates = KeyedErrorRates(), KeyedErrorRates()
         self._losses: list[float] = []
         self._unread_losses: list[tuple[int, Tensor]] = []
         self._total_steps: int | None = None
@@ -105,26 +101,9 @@ class ZooModule(_KnowsItsCall, LightningModule):
         """Return the loss of a training batch. Subclasses change the objective here."""
         raise NotImplementedError
 
-    def decisions(self, batch: Any) -> list[tuple[Tensor, Tensor]]:
-        """Return the logits and the true bits of each group of a validation batch."""
-        raise NotImplementedError
-
-    def hard_decisions(self, batch: Any) -> Sequence[tuple[Tensor, Tensor] | None]:
-        """Return the channel's LLRs and the coded bits of each group, where there are any."""
-        return []
-
-    def checked_batch(self, batch: Any) -> Any:
-        """Return a loader's batch in the form that ``loss`` takes, or say what is wrong with it."""
-        return batch
-
     def count_blocks(self, batch: Any) -> int:
         """Return the blocks in a loader's training batch."""
         raise NotImplementedError
-
-    @property
-    def datamodule(self) -> Any:
-        """The trainer's datamodule, if there is one."""
-        return getattr(self._trainer, "datamodule", None)
 
     @property
     def curve(self) -> list[dict[str, Any]]:
@@ -142,12 +121,12 @@ class ZooModule(_KnowsItsCall, LightningModule):
     def setup(self, stage: str) -> None:
         trainer = self.trainer
         check_precision(str(trainer.precision), self.decoder, trainer.strategy.root_device)
+        self._is_training = False  # An earlier fit may have ended with an exception.
         if stage != "fit":
             return
         if isinstance(trainer.strategy, DDPStrategy):  # A step may use only the weights of one code, or of one part.
             trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # noqa: SLF001
-        if self.stage.last_step > self.stage.first_step:  # It has been fitted before.
-            self._earlier_history = self._history()
+        self._earlier_history = self._history()  # It may have been fitted before.
         self.stage = Stage(self._recipe(), self.stage.command, trainer.global_step)
 
     def on_fit_start(self) -> None:
@@ -156,12 +135,12 @@ class ZooModule(_KnowsItsCall, LightningModule):
 
     def on_train_start(self) -> None:
         hold_frozen_parts(self.decoder)
-        if self.stage.last_step == self.stage.first_step:  # A tuner may have changed the rate since the setup.
+        self._is_training = not self._is_finding_rate()
+        if self._is_training and not self.stage.steps:  # A tuner may have changed the rate since the setup.
             self.stage.recipe = self._recipe()
         for logger in self.loggers:
             logger.log_hyperparams({name: x for name, x in self.stage.recipe.items() if name not in _OF_THE_TRAINER})
         self.stage.start_clock()
-        self._is_training = not self._is_finding_rate()
         for layer in _layers(self.decoder) if self.is_compiled else []:
             layer.compile()
 
@@ -182,6 +161,8 @@ class ZooModule(_KnowsItsCall, LightningModule):
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         trainer = self.trainer
+        if self._is_training:
+            self.stage.last_step = self.global_step
         ends_epoch = trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches
         if self.global_step == trainer.max_steps or (ends_epoch and trainer.current_epoch + 1 == trainer.max_epochs):
             trainer.should_stop = True  # Lightning then validates, even between two intervals.
@@ -197,43 +178,17 @@ class ZooModule(_KnowsItsCall, LightningModule):
         self._read_losses()
         super().on_validation_model_eval()
 
-    def on_validation_epoch_start(self) -> None:
-        self._rates, self._hard_rates = KeyedErrorRates(), KeyedErrorRates()
-
-    def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
-        if not (batch := self._checked(batch)):
-            return
-        keys = [(dataloader_idx, key) for key in self._group_keys(batch)]
-        with torch.compiler.set_stance("force_eager") if self.is_compiled else nullcontext():
-            for key, (logits, bits) in zip(keys, self.decisions(batch), strict=True):
-                self._rates.update(key, logits.float(), bits)
-        for key, pair in zip(keys, self.hard_decisions(batch), strict=False):
-            if pair is not None:
-                self._hard_rates.update(key, *pair)
-
     def on_validation_epoch_end(self) -> None:
-        report = self.last_validation = self._report("val")
+        super().on_validation_epoch_end()
         if self.trainer.state.fn != "fit":
             return
         self.log("step", float(self.global_step), sync_dist=True, reduce_fx="max")
-        if "val/ber" in report and (self._losses or not self.stage.curve):
+        if "val/ber" in (report := self.last_validation) and (self._losses or not self.stage.curve):
             self._update_stage()
             loss = sum(self._losses) / len(self._losses) if self._losses else None
             undecoded = report.get("val/hard_ber", report.get("val/uncoded_ber"))
             self.stage.add_point(self.global_step, loss, report["val/ber"], undecoded)
             self._losses.clear()
-
-    def on_test_epoch_start(self) -> None:
-        self.on_validation_epoch_start()
-
-    def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
-        self.validation_step(batch, batch_idx, dataloader_idx)
-
-    def on_test_epoch_end(self) -> None:
-        self._report("test")
-
-    def predict_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        return self(batch) if (batch := self._checked(batch)) else []
 
     def export(self, folder: str | Path, checkpoint_path: str | Path | None = None) -> None:
         """Write the model folder, with a record of this run after those of the earlier ones.
@@ -242,7 +197,9 @@ class ZooModule(_KnowsItsCall, LightningModule):
             checkpoint_path: One of this run's checkpoints, whose weights and record are written in place of the latest.
         """
         if checkpoint_path is None:
-            self._save_model(Path(folder), self._history())
+            history = self._history()
+            is_over = not self._is_training and history == self.decoder.history  # The user may have changed it since.
+            self._save_model(Path(folder), current_history(self.decoder) if is_over else history)
             return
         checkpoint = read_checkpoint(checkpoint_path)
         saved, latest = own_part(checkpoint), {name: value.clone() for name, value in self.state_dict().items()}
@@ -284,7 +241,7 @@ class ZooModule(_KnowsItsCall, LightningModule):
                 self.stage.command = current.command
             return
         self.stage.recipe = current.recipe | self.stage.recipe  # Format version 1 holds the module's settings alone.
-        self._earlier_history += (self.stage.record(),)
+        self._earlier_history += (self.stage.record(),) if self.stage.steps else ()
         command = current.command and f"{current.command} --ckpt_path={shlex.quote(str(self.trainer.ckpt_path))}"
         self.stage = Stage(current.recipe, command, checkpoint["global_step"])
 
@@ -318,38 +275,6 @@ class ZooModule(_KnowsItsCall, LightningModule):
         self.save_hyperparameters({name: choice.spec} | ({lr_name: peak} if lr is None else {}))
         return peak
 
-    def _checked(self, batch: Any) -> Any:
-        with trusted_values() if isinstance(self.datamodule, NumberedDataModule) else nullcontext():
-            return self.checked_batch(batch)
-
-    def _group_keys(self, batch: Any) -> Sequence[Hashable]:
-        """Return what each group of a validation batch is counted under. By default, that is its place."""
-        return [0]
-
-    def _labels(self, keys: Sequence[Any]) -> list[str]:
-        """Name the keys that a validation has met."""
-        labels = self.datamodule.labels if isinstance(self.datamodule, NumberedDataModule) else None
-        return [labels[key] if labels else "all" for key in keys]
-
-    def _report(self, stage: str) -> dict[str, float]:
-        rates, hard = (each.compute(self.trainer.world_size > 1) for each in (self._rates, self._hard_rates))
-        groups = sorted({group for _, group in rates})
-        labels, report = dict(zip(groups, self._labels(groups), strict=True)), dict[str, float]()
-        for (loader, group), figures in rates.items():
-            label = f"{labels[group]} loader{loader}" if loader else labels[group]
-            figures |= {"hard_ber": hard[loader, group]["ber"]} if (loader, group) in hard else {}
-            report |= {metric_key(stage, name, label): value for name, value in figures.items()}
-        for name in ("ber", "bler", "hard_ber"):
-            if values := [value for key, value in report.items() if key.startswith(f"{stage}/{name}/")]:
-                report[f"{stage}/{name}"] = sum(values) / len(values)
-        report |= self._reference_figures(stage)
-        self.log_dict(report, sync_dist=True, reduce_fx="max")  # Every rank already holds the same totals.
-        return report
-
-    def _reference_figures(self, stage: str) -> dict[str, float]:
-        """Return further figures for the logs of a validation."""
-        return {}
-
     def _read_losses(self) -> None:
         """Raise if training has diverged. That comes before anything is saved."""
         if not (unread := self._unread_losses):
@@ -372,8 +297,7 @@ class ZooModule(_KnowsItsCall, LightningModule):
 
     def _history(self) -> tuple[dict[str, Any], ...]:
         self._update_stage()
-        has_trained = self.stage.last_step > self.stage.first_step
-        return (*self._earlier_history, self.stage.record()) if has_trained else self._earlier_history
+        return (*self._earlier_history, self.stage.record()) if self.stage.steps else self._earlier_history
 
     def _give_history(self, history: tuple[dict[str, Any], ...]) -> None:
         self.decoder.history, self.decoder.history_sha256 = history, weights_sha256(self.decoder)

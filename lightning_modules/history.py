@@ -39,6 +39,11 @@ class Stage:
         self.last_step = max(self.last_step, self.first_step)
         self.start_clock()
 
+    @property
+    def steps(self) -> int:
+        """How many steps it has had."""
+        return self.last_step - self.first_step
+
     def goes_on_under(self, recipe: dict[str, Any]) -> bool:
         """Say whether a recipe has every setting of this one. It may have more, which later releases have added."""
         return _includes(recipe, json_values(self.recipe))
@@ -64,7 +69,7 @@ class Stage:
             "command": self.command,
             **self.recipe,
             "data": {"batch_size": self.batch_size} | self.recipe.get("data", {}),
-            "steps": self.last_step - self.first_step,
+            "steps": self.steps,
             "core_hours": round(self.cpu_seconds * ranks / 3600, 4),
             "device": self.device,
             "curve": list(self.curve),

@@ -99,7 +99,7 @@ def _best_checkpoint(trainer: Trainer) -> str | None:
 def _outcome(trainer: Trainer, module: ZooModule) -> list[str]:
     """Say how long the run was, and what its first and last validations found."""
     stage = module.stage
-    steps, spent = trainer.global_step - stage.first_step, timedelta(seconds=round(stage.cpu_seconds))
+    steps, spent = stage.steps, timedelta(seconds=round(stage.cpu_seconds))
     lines = [f"Trained for {steps:,} steps, in {spent} of processor time"]
     ends = {
         point["step"]: f"validation BER {scientific(point['ber'])}" for point in module.curve[:1] + module.curve[-1:]

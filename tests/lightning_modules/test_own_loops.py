@@ -115,6 +115,14 @@ def test_a_users_datamodule_is_validated_by_its_codes_and_after_its_last_epoch()
         assert module.last_validation[f"val/bit_errors/{label}"] == ((network(llr, code) > 0) != bits).sum() > 0
 
 
+def test_each_validation_loader_has_its_own_figures():
+    network, groups = Unregistered(), (group(CODE, 3), group(CODE, 5, seed=1))
+    loaders = [DataLoader([each], batch_size=None) for each in groups]
+    found = Trainer(**QUIET).validate(DecoderModule(network), loaders, verbose=False)[0]
+    errors = [((network(llr, code) > 0) != bits).sum() for code, bits, llr, *_ in groups]
+    assert [found["val/bit_errors/10_33"], found["val/bit_errors/10_33_loader1"]] == errors
+
+
 def test_a_subclass_of_our_datamodules_gives_two_hooks_and_gets_every_default_callback(workdir):
     class Own(GroupDataModule):
         def draw_training(self, number, generator):
@@ -184,10 +192,13 @@ def test_each_fit_of_a_module_has_its_own_record():
     for steps in (2, 3):
         saved(module, steps)
     assert [record["steps"] for record in module.decoder.history] == [2, 3]
+    module.decoder.layer.weight.data *= 2
+    module.export("model")
+    assert [record.get("changed_since") for record in zoo.load("./model").history] == [None, True]
 
 
 def test_the_tuner_finds_a_rate_and_leaves_no_trace():
-    module = DecoderModule(Dense(), optimizer=torch.optim.SGD, schedule="constant", warmup_steps=0)
+    module = DecoderModule(Dense(), optimizer=torch.optim.SGD, warmup_steps=0)
     trainer, before, source = Trainer(max_steps=2, **QUIET), weights_sha256(module.decoder), data()
     found = Tuner(trainer).lr_find(
         module, datamodule=source, min_lr=1e-3, max_lr=1e30, num_training=60, early_stop_threshold=None
@@ -195,7 +206,7 @@ def test_the_tuner_finds_a_rate_and_leaves_no_trace():
     assert (module.lr, module.hparams.lr) == (found.suggestion(),) * 2
     assert weights_sha256(module.decoder) == before
     trainer.fit(module, source)
-    assert trainer.optimizers[0].param_groups[0]["lr"] == found.suggestion()
+    assert trainer.optimizers[0].param_groups[0]["initial_lr"] == found.suggestion()
     assert [(record["lr"], record["steps"]) for record in module.decoder.history] == [(found.suggestion(), 2)]
 
 

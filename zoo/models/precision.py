@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -60,19 +60,18 @@ def without_tf32(device: torch.device) -> Iterator[None]:
 
 @contextmanager
 def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
-    """Run a recurrent network in training mode if a gradient is to pass through it. cuDNN has none in eval mode.
+    """Let a gradient pass through cuDNN, which has none in eval mode, and under autocast would lose it in float16.
 
     Without dropout, the two modes give the same values.
     """
     is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
-    if network.training or not is_recorded or getattr(network, "dropout", False):
-        yield
-        return
-    network.training = True
+    was_training = network.training
+    network.training = was_training or (is_recorded and not getattr(network, "dropout", False))
     try:
-        yield
+        with torch.autocast("cuda", enabled=False) if is_recorded and inputs.is_cuda else nullcontext():
+            yield
     finally:
-        network.training = False
+        network.training = was_training
 
 
 @cache
