@@ -23,4 +23,3 @@ data:
 trainer:
   max_steps: 2000
   val_check_interval: 200
-  gradient_clip_val: null

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import torch
-import yaml
 from lightning import Callback, Trainer
 from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
@@ -15,9 +14,10 @@ from lightning.pytorch.strategies import SingleDeviceStrategy
 import datamodules
 import lightning_modules
 import zoo
+from lightning_modules.cli.configs import shipped_configs
 from tests.support import foreign
 from tests.support.foreign import traffic
-from tests.support.helpers import ROOT
+from tests.support.helpers import config_settings
 from zoo.codes import CRC16, LteTurbo, NrLdpc, Polar, TurboPolar, Wifi
 from zoo.evaluation import source
 from zoo.store.loading import load
@@ -148,14 +148,14 @@ def fit_on_the_stand_in(module, data, steps, **options):
 
 def small_run(name):
     """Return a config's module and a small version of its data, with the trainer's clipping."""
-    config = yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text())
+    config = config_settings(name)
     (model_class, model), (data_class, data) = (
         (config[x]["class_path"], config[x]["init_args"]) for x in ("model", "data")
     )
     if "phases" in data:
         data["phases"] = [datamodules.Phase(each["part"], 2, (1.0, 2.0)) for each in data["phases"]]
     elif "codes" in data:
-        links = [datamodules.Link(**each) for each in data.get("links", [])]
+        links = [each if isinstance(each, str) else datamodules.Link(**each) for each in data.get("links", [])]
         data = {"codes": data["codes"][:1], "ebn0_db": 1.0, "batch_size": 3}
         data |= {"links": links, "quantized": 0.5, "erased": 0.5} if links else {}
     else:
@@ -166,15 +166,15 @@ def small_run(name):
         if key in model and model[key] not in zoo.list_models():
             del model[key]
     module = getattr(lightning_modules, model_class.split(".")[1])(**model)
-    clip = config.get("trainer", {}).get("gradient_clip_val", 1.0)
+    clip = config.get("trainer", {}).get("gradient_clip_val", 1.0 if module.automatic_optimization else None)
     return module, getattr(datamodules, data_class.split(".")[1])(**data), clip
 
 
 def last_stages():
     """A model's last stage has its name, or else `final` or `fades`. One model is trained without backpropagation."""
-    for path in sorted((ROOT / "configs").glob("*.yaml")):
-        if re.fullmatch(r"[^.]+(\.final|\.fades)?", path.stem) and "WeightedScanModule" not in path.read_text():
-            yield pytest.param(path.stem, marks=[slow] * (path.stem != "tinyturbo-lte"))
+    for name, path in shipped_configs().items():
+        if re.fullmatch(r"[^./]+(\.final|\.fades)?", name) and "WeightedScanModule" not in path.read_text():
+            yield pytest.param(name, marks=[slow] * (name != "tinyturbo-lte"))
 
 
 @pytest.mark.filterwarnings("ignore:.*gradient of belief propagation")
