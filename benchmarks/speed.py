@@ -10,7 +10,6 @@ import json
 import math
 import multiprocessing
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -173,10 +172,9 @@ def _frame_row(spec: str, length: int, ebn0_db: float) -> list[str]:
     llr = Awgn()(zoo.wifi.encode(psdu), ebn0_db=ebn0_db, rate="1/2", generator=torch.manual_seed(0))
     zoo.wifi.decode(llr[:20_000], "1/2", 1001, decoder=decoder)  # Loads the kernels.
     decode = partial(zoo.wifi.decode, llr, "1/2", length, decoder=decoder)
-    before, began = peak_mib(), time.perf_counter()
+    before = peak_mib()
     recovered = decode().psdu == psdu
-    seconds, memory = time.perf_counter() - began, peak_mib() - before
-    seconds = min(seconds, least_seconds(decode, 1.0)) if seconds < 1 else seconds
+    memory, seconds = peak_mib() - before, least_seconds(decode, 1.0)
     return [spec, f"{length:,}", f"{ebn0_db:g}", "yes" if recovered else "no", f"{1e3 * seconds:,.1f}", f"{memory:.0f}"]
 
 

@@ -33,6 +33,8 @@ _MEMORY = 0.01
 """The weight of each step in the running means of the two terms."""
 _LEAD_IN_MEMORY = 0.1
 """That weight during the lead-in, where the bound falls fast."""
+_PRESSING = (0.25, 0.7)
+"""After a lead-in, the shares of the run between which the bound is pressed down to its target."""
 _SMALLEST_BOUND = 2e-5
 """A bound below this is good enough, and fades out of the loss."""
 _LEAD = 256
@@ -58,7 +60,8 @@ class AutoencoderModule(ZooModule):
         union_bound: The weight of a further term, a union bound on the code's block errors. Both terms are then divided
             by their running means. From random weights, about 1 keeps the encoder from ending as a repetition code.
         bound_ebn0_db: The level of that bound.
-        bound_target: Press the bound down to about this value. By default it keeps pace with the decoder.
+        bound_target: Press the bound down to about this value. By default it keeps pace with the decoder, as
+            it also does for a while after a lead-in.
         lead_in_steps: Begin with at most this many steps in which the encoder alone learns, from that bound alone.
             A minGRU encoder needs them to get away from a repetition code.
         lead_in_bound: The lead-in ends sooner once the bound is below this.
@@ -107,7 +110,7 @@ class AutoencoderModule(ZooModule):
         self.bound_target = None if bound_target is None else as_float(bound_target, "bound_target", positive=True)
         self.earlier_iterations = as_float(earlier_iterations, "earlier_iterations", positive=earlier_iterations != 0)
         self.knee = None if knee is None else as_float(knee, "knee", positive=True)
-        self.lead_in_end = as_int(lead_in_steps, "lead_in_steps", 0, MOST_STEPS)
+        self.lead_in_steps = self.lead_in_end = as_int(lead_in_steps, "lead_in_steps", 0, MOST_STEPS)
         self.lead_in_bound = as_float(lead_in_bound, "lead_in_bound", positive=True)
         if bound_target is not None and not union_bound:
             raise ValueError("bound_target needs a union_bound above 0")
@@ -137,14 +140,24 @@ class AutoencoderModule(ZooModule):
         with torch.no_grad():
             means = torch.where(self.running_means > 0, self.running_means.lerp(terms, _MEMORY), terms)
             self.running_means.copy_(means)
-            if (target := self.bound_target) is None:
-                excess = batch.bits.shape[1] * means[0] / bound.clamp(min=1e-30) / _LEAD
-            else:
-                excess = target / means[1].clamp(min=1e-30)
+            excess = batch.bits.shape[1] * means[0] / bound.clamp(min=1e-30) / _LEAD
+            if self.bound_target is not None:
+                pressure = self.pressure()
+                excess = excess ** (1 - pressure) * (self.bound_target / means[1].clamp(min=1e-30)) ** pressure
             weight = self.union_bound / (1 + excess**4)
         scaled = terms[0] / means[0] + weight * bound / (means[1] + _SMALLEST_BOUND)
         # That sum hardly changes, so it gives the gradient, and the cross-entropy the value that is logged.
         return scaled + (terms[0] - scaled).detach()
+
+    def pressure(self) -> float:
+        """Return how far the bound's aim has moved from the decoder's pace to its target, from 0 to 1.
+
+        The code that a lead-in finds is too hard for a young decoder, so the encoder must first be free to meet it.
+        """
+        if not self.lead_in_steps or self.trainer.max_steps < 0:
+            return 1.0
+        start, end = _PRESSING
+        return min(max((self.global_step / self.trainer.max_steps - start) / (end - start), 0.0), 1.0)
 
     def training_step(self, batch: MessageBatch, batch_idx: int) -> None:
         batch, stepping, resting = self.checked_batch(batch), [], []

@@ -41,7 +41,8 @@ turboae-mingru:
   <<: *card
   summary: >-
     A learned (128, 64) code with a minGRU encoder. It is the turbo autoencoder of Fritschek and Schaefer: two branches of
-    gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder.
+    gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder. **Its encoder was fitted to a code that
+    was first learned as tables.** For the paper's experiment, learned from random weights, see `turboae-mingru-2`.
   training: >-
     The code is first learned as two tables over a sliding window of bits, through an exact decoder. The encoder network
     is fitted to it, the decoder networks are distilled from the exact decoder, and only then are both tuned end to end.
@@ -59,28 +60,6 @@ turboae-mingru:
         - *lte
         - *tail_biting
         - *polar
-    scratch:
-      title: Five encoders from random weights
-      show: table
-      text: >-
-        None of these runs is shipped. Each has one seed, about half an hour on one core, a union bound in its loss, and a
-        decoder of the same size. Runs of one structure share their recipe, apart from the encoder's learning rate. The minGRU
-        blocks have the authors' positive candidate state. The parallel runs were on a Zen 5 core, the GRU's last 1,400 steps
-        on an Ice Lake, and the serial runs on a Zen 3, so the minutes compare only roughly.
-      train:
-        scratch/parallel-mingru: --config scratch/parallel-mingru
-        scratch/parallel-cnn: --config scratch/parallel-cnn
-        scratch/parallel-gru: --config scratch/parallel-gru
-        scratch/serial-mingru: --config scratch/serial-mingru
-        scratch/serial-cnn: --config scratch/serial-cnn
-      script: benchmarks.scratch_runs:section
-      arguments:
-        runs:
-          parallel minGRU: ./runs/scratch/parallel-mingru/model
-          parallel CNN: ./runs/scratch/parallel-cnn/model
-          parallel GRU: ./runs/scratch/parallel-gru/model
-          serial minGRU: ./runs/scratch/serial-mingru/model
-          serial CNN: ./runs/scratch/serial-cnn/model
     step:
       title: A training step of each encoder, up to k = 16,384
       text: >-
@@ -89,15 +68,6 @@ turboae-mingru:
         steps raise the process's peak.
       script: benchmarks.encoder_step:step_section
   claims:
-    - - The minGRU encoder matches the CNN encoder
-      - not reproduced
-      - >-
-        In the paper's parallel code, from random weights, it stalls at BER {{ scratch.table[1][4] }} at 4 dB, where the CNN
-        reaches {{ scratch.table[2][4] }}. In the serial code the two are level: {{ scratch.table[4][4] }} and
-        {{ scratch.table[5][4] }}. The paper trains for far longer.
-    - - It converges faster than the CNN and the GRU
-      - not reproduced
-      - In the parallel code both are ahead of it throughout. In the serial code it does learn in fewer steps than the CNN.
     - - It trains far faster than a GRU, and scales to long blocks
       - reproduced
       - >-
@@ -106,13 +76,61 @@ turboae-mingru:
     - - It beats the product autoencoder
       - inconclusive
       - 'It is {{ rates.gain("$model", "productae") }} ahead of ours, which is smaller than the paper''s and trained otherwise.'
-    - [The number of features matters little, not tested, The paper's runs of 500 epochs for each size need a GPU.]
+
+turboae-mingru-2:
+  <<: *card
+  summary: >-
+    The minGRU paper's (128, 64) turbo autoencoder, learned from random weights. It is that of Fritschek and Schaefer: two
+    branches of gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder. It had no table code or
+    teacher, and it makes no retries. It loses more blocks than `turboae-mingru`, whose code was learned as tables.
+  training: >-
+    One run on an H100 trains it. The encoder first learns alone, from a union bound on its code's block errors. Then both
+    networks learn at every step, from cross-entropy and that bound. The paper has neither the bound nor the larger first
+    weights of our minGRU block, and trains for far longer. Our encoder has 12 features where the paper's has 4, which
+    learned more slowly in a short trial. The decoder is smaller and shares its two CNNs among the iterations, a block is
+    treated as a circle, and the interleaver keeps neighbours apart.
+  sections:
+    rates:
+      <<: *rates
+      runs:
+        - {<<: *own, codes: {"LearnedCode:model=$model": [0.0, 1.0, 2.0, 3.0, 4.0]}}
+        - {<<: *own, decoders: [turboae-mingru], codes: {"LearnedCode:model=turboae-mingru": *levels}}
+        - *lte
+        - *tail_biting
+        - *polar
+    encoders:
+      title: The minGRU and CNN encoders from random weights
+      show: table
+      text: >-
+        Three seeds each, with the same small decoder, lead-in and 2,000 steps. None of these runs is shipped. They were
+        trained on a GPU, and a repeat gives other weights.
+      train:
+        ablation/mingru-1: --config ablation/turboae-encoders --seed_everything=1 --data.seed=1
+        ablation/mingru-2: --config ablation/turboae-encoders --seed_everything=2 --data.seed=2
+        ablation/mingru-3: --config ablation/turboae-encoders --seed_everything=3 --data.seed=3
+        ablation/cnn-1: --config ablation/turboae-encoders --seed_everything=1 --data.seed=1 --model.options.encoder=cnn --model.options.encoder_width=24
+        ablation/cnn-2: --config ablation/turboae-encoders --seed_everything=2 --data.seed=2 --model.options.encoder=cnn --model.options.encoder_width=24
+        ablation/cnn-3: --config ablation/turboae-encoders --seed_everything=3 --data.seed=3 --model.options.encoder=cnn --model.options.encoder_width=24
+      script: benchmarks.encoder_seeds:section
+      arguments:
+        runs:
+          minGRU: [./runs/ablation/mingru-1/model, ./runs/ablation/mingru-2/model, ./runs/ablation/mingru-3/model]
+          CNN: [./runs/ablation/cnn-1/model, ./runs/ablation/cnn-2/model, ./runs/ablation/cnn-3/model]
+  claims:
+    - - The minGRU encoder matches the CNN encoder
+      - reproduced
+      - Two of its three seeds have a lower BER than any of the CNN's, with fewer weights. It needs the lead-in to get there.
+    - - It converges faster than the CNN
+      - reproduced
+      - In steps, the mean of its seeds is ahead from step 400 on. Each of our minGRU's steps takes longer.
+    - [The number of features matters little, not tested, The paper compares runs of 500 epochs for each size.]
 
 turboae-cnn:
   <<: *card
   summary: >-
     A learned (128, 64) code with a CNN encoder. **Its encoder was fitted to the code of `turboae-mingru`, so its error
-    rates are those of that code.** It is one of the rivals in the paper on the minGRU turbo autoencoder.
+    rates are those of that code.** It is one of the rivals in the paper on the minGRU turbo autoencoder. The card of
+    `turboae-mingru-2` compares the two encoders from random weights.
   training: *imitated
   sections: {rates: *rates}
 
@@ -144,6 +162,8 @@ turboae-cnn-100:
       text: >-
         Codes of 100 bits in 300 symbols on AWGN. LTE has no block of 100 bits, so its code is the next one, (312, 104).
         The tail-biting code has 64 states. At 3 dB this model has BER {{ scientific(rates.points[3]["$model"].ber, 2) }}.
+        The original TurboAE of this size is better: the best log that its authors published
+        ([yihanjiang/turboae](https://github.com/yihanjiang/turboae)) reaches BLER 1e-2 at 2.81 dB.
       runs:
         - {case: "(300, 100)", decoders: [$model], codes: {"LearnedCode:model=$model": [0.0, 1.0, 2.0, 3.0, 4.0, 5.0]}, options: {min_errors: 200, max_blocks: 50000}}
         - {<<: *lte, case: "(300, 100)", codes: {"LteTurbo:k=104,n=312": [0.0, 1.0, 1.5, 2.0, 2.5, 3.0]}}

@@ -261,6 +261,7 @@ cne-conv-wifi-2:
       text: >-
         Smaller CNEs for the (23, 35) code of 16 states, from random weights, with three seeds each. Without the offsets,
         every rate trains at their mean Eb/N0. All meet the same noise, and each point runs to 1,000 block errors or 50,000 blocks.
+        They were trained on a GPU, and a repeat gives other weights.
       train:
         ablation/both-1: --config ablation/cne-conv-16-states --seed_everything=1 --data.seed=1
         ablation/both-2: --config ablation/cne-conv-16-states --seed_everything=2 --data.seed=2

@@ -99,9 +99,10 @@ tables:
     ebn0_db: 3.0
     text: >
       Each model has its own code, and its points run to 200 block errors. `turboae-cnn` and `turboae-gru` were fitted to
-      the code of `turboae-mingru` and start from its decoder, so the three rows show one code. `turboae-serial-2` owes its
+      the code of `turboae-mingru` and start from its decoder, so those three rows show one code. `turboae-mingru-2`
+      was learned from random weights. `turboae-serial-2` owes its
       lead to a search with no weights, which decodes a doubtful block up to 128 more times; its card has the networks alone.
-    decoders: [turboae-serial-2, turboae-mingru, turboae-cnn, turboae-gru, turboae-serial, productae]
+    decoders: [turboae-serial-2, turboae-mingru-2, turboae-mingru, turboae-cnn, turboae-gru, turboae-serial, productae]
   Learned codes, K = 100, rate 1/3:
     code: LearnedCode:model=$model
     starts: [4.0]

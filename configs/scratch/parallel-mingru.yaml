@@ -9,6 +9,7 @@ model:
     lr: 5.0e-3
     encoder_optimizer: soap
     encoder_lr: 1.0e-2
+    lead_in_steps: 600
     union_bound: 3.0
     earlier_iterations: 0.5
 data:

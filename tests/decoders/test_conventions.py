@@ -172,7 +172,8 @@ def test_the_hook_does_all_that_the_call_does(case):
 
 def test_error_rate_lies_in_a_band(case):
     bits, llr = transmit(case.code, 400, 2.0)
-    least = 1e-3 if isinstance(case.decoder, Osd | TurboOsd) else 4e-3  # They are close to maximum likelihood.
+    is_near_ml_on_a_strong_code = isinstance(case.decoder, Osd | TurboOsd) or isinstance(case.code, LteTailBiting)
+    least = 1e-3 if is_near_ml_on_a_strong_code else 4e-3
     assert least < ((case(llr) > 0) != bits).float().mean() < 6e-2
 
 

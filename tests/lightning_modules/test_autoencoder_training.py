@@ -217,6 +217,14 @@ def test_the_lead_in_ends_at_its_bound_and_the_decoder_then_warms_up():
     assert trainer.optimizers[1].param_groups[0]["lr"] == pytest.approx(0.01)
 
 
+def test_after_a_lead_in_the_bound_is_pressed_to_its_target_by_degrees():
+    module, pressures = leading_in(lead_in_steps=1, union_bound=1, bound_target=1e-3), []
+    loss = module.loss
+    module.loss = lambda *batch: (pressures.append(module.pressure()), loss(*batch))[1]
+    fit(module, 10)
+    assert pressures == pytest.approx([0, 0, 0, 1 / 9, 3 / 9, 5 / 9, 7 / 9, 1, 1, 1])
+
+
 @pytest.mark.parametrize("bound", [1e-30, 1e3], ids=["within it", "after its early end"])
 def test_a_run_with_a_lead_in_resumes_as_an_unbroken_one(bound):
     unbroken, half, resumed = (leading_in(lead_in_steps=4, lead_in_bound=bound) for _ in range(3))

@@ -17,7 +17,14 @@ from zoo.reports.card import render_card
 from zoo.reports.report import Report
 from zoo.store.folder import weights_sha256
 
-SLOW_TO_REPLAY = ("turboae-mingru", "turboae-gru", "turboae-serial-2", "cne-conv-wifi")
+SLOW_TO_REPLAY = (
+    "turboae-mingru",
+    "turboae-mingru-2",
+    "turboae-gru",
+    "turboae-serial-2",
+    "cne-conv-wifi",
+    "cne-conv-wifi-2",
+)
 
 
 @pytest.fixture(params=zoo.list_models())
@@ -30,8 +37,8 @@ def report(name):
 
 
 def replayable(name):
-    """Return the card's results that have this model, and no run that is not shipped."""
-    results = [result for section in report(name).sections for result in section.results]
+    """Return the card's results from a CPU that have this model, and no run that is not shipped."""
+    results = [result for section in report(name).sections for result in section.results if result.device == "cpu"]
     specs = [[entry.spec for entry in result.decoders.values()] for result in results]
     return [r for r, own in zip(results, specs, strict=True) if name in own and not any(s[0] == "." for s in own)]
 

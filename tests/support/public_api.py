@@ -17,7 +17,7 @@ MEMBERS = {
     "Code": f"encode random_bits rate index mask generator_matrix parity_check_matrix baselines {VALUE}",
     "Linear": "from_alist",
     "Crc": "attach check width",
-    "Channel": f"__call__ send {VALUE}",
+    "Channel": f"__call__ send symbol_noise {VALUE}",
     "TurboAe": "code",
     "Frame": "decode",
     "RecordedDataModule": "training_frames held_out_frames",
@@ -25,6 +25,10 @@ MEMBERS = {
     "Result": "curve required_ebn0_db required_ebn0_interval command plot save load",
     "CodedDataModule": "train_batch",
     "DecoderModule": "loss",
+    "NumberedDataModule": "draw_training draw_evaluation describe labels",
+    "ZooModule": "export",
+    "CneConv": "build_network",
+    "CneTurbo": "build_network",
 }
 
 

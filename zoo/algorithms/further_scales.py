@@ -37,9 +37,11 @@ def with_further_scales(
         return first
     failed = predicts_an_error(first.logits) if request.crc is None else ~request.crc.accepts(first.logits)
     failed &= first.iterations >= most_iterations
-    if llr.is_cpu and not failed.any():
-        return first
-    if not len(blocks := (failed & has_deep_fades(llr)).nonzero()[:, 0]):
+    if not llr.is_cpu:  # Picking the failures first would make the host wait twice.
+        failed &= has_deep_fades(llr)
+    elif failed.any():
+        failed[failed.clone()] = has_deep_fades(llr[failed])
+    if not len(blocks := failed.nonzero()[:, 0]):
         return first
     llr, request = llr[blocks], request.select(blocks)._replace(crc=None)
     tries = [first.select(blocks), *(decode(llr, request, scale) for scale in FURTHER_SCALES)]

@@ -33,11 +33,13 @@ class Decoder(Model):
 
     Attributes:
         scale_free: Whether decisions are the same at any scale of the LLRs.
+        counts_tested_words: Whether a result's ``iterations`` are the words that it tested against a check.
         output_scale: ``"calibrated"`` for logits in the unit of true LLRs, ``"input"`` for logits in the input's unit,
             ``"hard"`` for signs alone. A prior is on the same scale.
     """
 
     scale_free: bool = False
+    counts_tested_words = False
     output_scale: Literal["calibrated", "input", "hard"] = "calibrated"
 
     _bytes_per_bit: int = 512

@@ -21,6 +21,7 @@ class Scl(DescribedDecoder):
 
     options = ("paths",)
     scale_free = True
+    counts_tested_words = True
     output_scale = "hard"
 
     def __init__(self, paths: int = 8) -> None:

@@ -97,8 +97,11 @@ def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -
     passed = crc.passes(bits)
     if code.binary and (is_zero := passed & ~bits.bool().any(1)).any():
         passed[is_zero] = _is_no_mere_bias(stage, llr[is_zero], code, crc)
-    if isinstance(crc, MaskedCrc) and stage.words > 1 and passed.any():
-        passed[passed.clone()] = ~_is_another_users(stage, llr[passed], bits[passed], code, crc)
+    if isinstance(crc, MaskedCrc) and stage.words > 1:
+        # A word that was the first to be tested owes nothing to the list.
+        listed = passed & (decoded.iterations > 1) if stage.decoder.counts_tested_words else passed.clone()
+        if listed.any():
+            passed[listed] = ~_is_another_users(stage, llr[listed], bits[listed], code, crc)
     return CodeBlocks(bits, passed, decoded.iterations.clone(), torch.full_like(decoded.iterations, stage.place))
 
 
