@@ -165,6 +165,7 @@ def small_run(name):
     for key in "start_from", "min_sum_from":  # Weights that are not shipped make no difference here.
         if key in model and model[key] not in zoo.list_models():
             del model[key]
+    model.pop("lead_in_steps", None)  # Each step of a lead-in reads the bound, to see whether it is the last.
     module = getattr(lightning_modules, model_class.split(".")[1])(**model)
     clip = config.get("trainer", {}).get("gradient_clip_val", 1.0 if module.automatic_optimization else None)
     return module, getattr(datamodules, data_class.split(".")[1])(**data), clip
@@ -178,7 +179,7 @@ def last_stages():
 
 
 @pytest.mark.filterwarnings("ignore:.*gradient of belief propagation")
-@pytest.mark.parametrize("name", last_stages())
+@pytest.mark.parametrize("name", list(last_stages()))
 def test_a_training_step_does_not_wait(name, workdir):
     module, data, clip = small_run(name)
     # The first round of batches uploads their tables, and gives the optimiser its state.

@@ -20,8 +20,9 @@ from zoo.receivers.cascade import Cascade, Stage
 _IDENTITY_BITS = 16
 """The last bits of a masked CRC, which carry the RNTI."""
 
-_DECISIVE_ODDS = math.log(20)
-"""A likelier word of another user wins from here on. At lower odds, a weak message keeps what a list gains."""
+_DECISIVE_ODDS = math.log(1000)
+"""A likelier word of another user wins from here on. A clean one has far higher odds, and a weak message keeps what a
+list gains: a limit of 20 would lose nearly three times as many DCIs where the list loses one in a thousand."""
 
 _ENOUGH_PARITY_BITS = 64
 
