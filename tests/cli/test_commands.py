@@ -39,7 +39,8 @@ def test_a_run_without_errors_still_plots(workdir):
 
 def test_list_and_info_cover_every_decoder(capsys):
     main(["list"])
-    names = [line.split()[0] for line in (out := capsys.readouterr().out).splitlines()[2:]]
+    out = capsys.readouterr().out
+    names = [line.split()[0] for line in out.splitlines()[2:]]
     assert "convolutional code's trellis\n" in out  # Not cut inside the citation that follows.
     assert set(names) >= {*zoo.list_models(), "log-map", "max-log-map", "viterbi"}
     for name in names:

@@ -174,10 +174,10 @@ def test_a_second_writer_is_refused(flag, capsys):
 def test_radiotap_has_only_fields_that_every_reader_knows(capsys):
     samples().tofile("a.cf32")
     decode(capsys, "a.cf32", *QUICK, "--pcap=o.pcap")
-    last = Path("o.pcap").read_bytes()[-len(ACKS[2]) - 22 :]
-    # The timer, the flags, the signal and the noise in dBm, and the MCS.
-    assert struct.unpack("<HHI", last[:8]) == (0, 22, sum(1 << field for field in (0, 1, 5, 6, 19)))
-    assert struct.unpack("<BbbBBB", last[16:22]) == (0x10, -18, pytest.approx(-48, abs=1), 0x3F, 4, 7)
+    last = Path("o.pcap").read_bytes()[-len(ACKS[2]) - 23 :]
+    # The timer, the flags, both levels in dBm, the antenna, and the MCS, which Scapy wants at an even offset.
+    assert struct.unpack("<HHI", last[:8]) == (0, 23, sum(1 << field for field in (0, 1, 5, 6, 11, 19)))
+    assert struct.unpack("<BbbBBBB", last[16:23]) == (0x10, -18, pytest.approx(-48, abs=1), 0, 0x3F, 4, 7)
 
 
 def test_a_signal_leaves_whole_files(capsys, monkeypatch):

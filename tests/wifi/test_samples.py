@@ -13,6 +13,7 @@ import zoo
 from tests.support import wifi_radio as radio
 from tests.support.frames import AGGREGATE, MPDUS
 from tests.support.helpers import shared
+from zoo.cli import main
 from zoo.wifi import receive
 
 VITERBI = zoo.Cascade(["viterbi"])
@@ -218,3 +219,11 @@ def test_data_that_pass_the_crc_of_ht_sig_do_not_make_a_frame_802_11n(rng):
 @pytest.mark.slow
 def test_no_clean_frame_is_lost(rng):
     assert [share_passed(2000, radio.MODES, lambda frame, _: frame, 40, rng) for _ in range(10)] == [1] * 10
+
+
+def test_a_tone_is_taken_neither_for_a_further_path_nor_for_a_later_standard(capsys):
+    with pytest.raises(SystemExit):
+        main(["decode", str(shared("captures/wifi_faults/tone.sigmf-meta"))])
+    out = capsys.readouterr().out
+    assert out.count("\tok\t") >= 25
+    assert "802.11ax" not in out

@@ -53,6 +53,8 @@ def path_powers(gains: np.ndarray, variance: np.ndarray) -> np.ndarray:
         found = remaining[frames, strongest]
         amplitudes[frames, strongest] += found
         remaining -= found[:, None] * overlaps[strongest]
+    # What no path explains counts as noise. A tone is such, and is the same in both training symbols.
+    variance = np.maximum(variance, np.mean(np.abs(gains - amplitudes @ responses) ** 2, 1))
     # The strongest of so many values of mere noise has about four times their mean power.
     return np.maximum(np.abs(amplitudes) ** 2 - 6 * variance[:, None] / gains.shape[1], 0)
 

@@ -178,8 +178,8 @@ def _read_ht_signal(header: Header, bits: list[int]) -> None:
 
 def _later_standard(points: np.ndarray, is_rotated: list[bool], length: int) -> str | None:
     """Name a frame whose SIGNAL claims 6 Mb/s only to keep older stations quiet."""
-    signal, following = points[:2].real
-    if signal @ following > 0.6 * np.linalg.norm(signal) * np.linalg.norm(following):  # SIGNAL is sent twice.
+    signal, following = np.sign(points[:2].real)  # In magnitudes, a tone's few subcarriers would outweigh the rest.
+    if np.mean(signal * following) > 0.6:  # SIGNAL is sent twice.
         return "802.11ax" if length % 3 else "802.11be"
     if is_rotated[2] and not length % 3:
         return "802.11n with a damaged header" if is_rotated[1] else "802.11ac"

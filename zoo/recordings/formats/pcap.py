@@ -11,7 +11,7 @@ _LONGEST_PACKET = 260_011
 
 FILE_HEADER = struct.pack("<IHHiIII", _NANOSECOND_MAGIC, 2, 4, 0, 0, _LONGEST_PACKET, _RADIOTAP)
 
-_TIMER, _FLAGS, _RATE, _CHANNEL, _SIGNAL_DBM, _NOISE_DBM, _MCS, _AGGREGATE = 0, 1, 2, 3, 5, 6, 19, 20
+_TIMER, _FLAGS, _RATE, _CHANNEL, _SIGNAL_DBM, _NOISE_DBM, _ANTENNA, _MCS, _AGGREGATE = 0, 1, 2, 3, 5, 6, 11, 19, 20
 _ENDS_IN_FCS = 0x10
 _OFDM_CHANNEL, _BAND_2_GHZ, _BAND_5_GHZ = 0x40, 0x80, 0x100
 _KNOWN_OF_MCS = 0x3F  # The bandwidth, index, guard interval, format, code and STBC.
@@ -39,6 +39,8 @@ def record(
         fields[_AGGREGATE] = "IHBB", aggregate % 2**32, 0, 0, 0
     if frequency_hz and 0 < (megahertz := round(frequency_hz / 1e6)) < 2**16:
         fields[_CHANNEL] = "HH", megahertz, _OFDM_CHANNEL | (_BAND_2_GHZ if megahertz < 3000 else _BAND_5_GHZ)
+    if _MCS in fields and _CHANNEL not in fields:  # Scapy looks for the MCS at an even offset, which this byte gives.
+        fields[_ANTENNA] = "B", 0
     packet, (seconds, nanoseconds) = _radiotap(fields) + mpdu, divmod(max(time_ns, 0), 10**9)
     return struct.pack("<IIII", seconds % 2**32, nanoseconds, len(packet), len(packet)) + packet
 
