@@ -30,13 +30,8 @@ def simulation() -> Table:
                 counts.append(run().points[0.9][spec])
                 rates.append(counts[-1].bits / least_seconds(run, 5))
             alone, (two, one) = measure_speed(load(spec), code).bits_per_second, rates
-            figures = (
-                f"{one / 1e6:.3g}",
-                f"{one / alone:.0%}",
-                f"{two / one:.2f}",
-                "yes" if counts[0] == counts[1] else "no",
-            )
-            rows.append([str(code.k), spec, *figures])
+            same = "yes" if counts[0] == counts[1] else "no"
+            rows.append([str(code.k), spec, f"{one / 1e6:.3g}", f"{one / alone:.0%}", f"{two / one:.2f}", same])
     return Table(["K", "Decoder", "Mbit/s, one core", "Of the decoder alone", "Gain on two", "Same counts"], rows)
 
 
@@ -58,16 +53,8 @@ def growth() -> Table:
             seconds.append(least_seconds(run, 2))
             extra.append(max(_mebibytes("VmHWM") - before - count * code.k * 4 / 2**20, 0))
         rows.append([spec, f"{blocks:,}", f"{seconds[1] / seconds[0]:.1f}", *(f"{each:.0f}" for each in extra)])
-    return Table(
-        [
-            "Decoder",
-            "Blocks",
-            "Time for 10 × the blocks, as a multiple",
-            "MiB beyond input and output",
-            "The same for 10 × the blocks",
-        ],
-        rows,
-    )
+    memory = "MiB beyond input and output", "The same for 10 × the blocks"
+    return Table(["Decoder", "Blocks", "Time for 10 × the blocks, as a multiple", *memory], rows)
 
 
 def start() -> Table:

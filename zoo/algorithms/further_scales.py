@@ -14,6 +14,7 @@ from torch import Tensor
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.llr.evidence import contradicted_weight, has_deep_fades, predicts_an_error
+from zoo.llr.magnitudes import refined
 
 FURTHER_SCALES = (2.0, 4.0, 16.0, 64.0, 0.5)
 """Multiples of the estimated scale. Strong values hide the weak ones from an estimate, so it is mostly too low."""
@@ -37,11 +38,9 @@ def with_further_scales(
         return first
     failed = predicts_an_error(first.logits) if request.crc is None else ~request.crc.accepts(first.logits)
     failed &= first.iterations >= most_iterations
-    if not llr.is_cpu:  # Picking the failures first would make the host wait twice.
-        failed &= has_deep_fades(llr)
-    elif failed.any():
-        failed[failed.clone()] = has_deep_fades(llr[failed])
-    if not len(blocks := failed.nonzero()[:, 0]):
+    chosen = failed[:, None]
+    is_faded = refined(chosen, chosen, lambda rows: has_deep_fades(rows)[:, None], llr)
+    if not len(blocks := is_faded.nonzero()[:, 0]):
         return first
     llr, request = llr[blocks], request.select(blocks)._replace(crc=None)
     tries = [first.select(blocks), *(decode(llr, request, scale) for scale in FURTHER_SCALES)]

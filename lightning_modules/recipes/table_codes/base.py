@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
+from lightning_modules.recipes.table_codes.windows import parity_tables
 from zoo.models.autoencoder.layers import LLR_UNIT
 
 _SOFTNESS = 1.5
@@ -53,6 +54,24 @@ class TableCode(nn.Module):
         """Set each entry to the mean of the symbols that another encoder sent for it."""
         entries = self.entries(bits).flatten(0, 1).T
         self.table.scatter_reduce_(1, entries, symbols.reshape(-1, len(self.table)).T, "mean", include_self=False)
+
+
+class TurboTableCode(TableCode):
+    """A code with an interleaver and an iterative decoder, whose two streams look up a sliding window of bits.
+
+    Attributes:
+        order: The interleaver.
+        width: The bits of a window.
+    """
+
+    order: Tensor
+
+    def __init__(self, interleaver: Tensor, parities: list[str], iterations: int) -> None:
+        super().__init__()
+        self.iterations = iterations
+        start = parity_tables(parities, 2)
+        self.table, self.width = nn.Parameter(start + 0.2 * torch.randn_like(start)), start.shape[1].bit_length() - 1
+        self.register_buffer("order", interleaver.clone())
 
 
 def feature_loss(features: Tensor, exact: Tensor) -> Tensor:

@@ -1,14 +1,14 @@
 """The table code of the parallel turbo autoencoder."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from lightning_modules.recipes.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
-from lightning_modules.recipes.table_codes.windows import bit_extrinsics, likelihoods, parity_tables, windows
+from lightning_modules.recipes.table_codes.base import TurboTableCode, as_features, feature_loss, one_iteration_each
+from lightning_modules.recipes.table_codes.windows import bit_extrinsics, likelihoods, windows
 from zoo.models.autoencoder.parallel import TurboAe
 
 
-class ParallelTableCode(TableCode):
+class ParallelTableCode(TurboTableCode):
     """Two branches, on the message and on the interleaved message, as in a turbo code.
 
     Each looks its symbols up by a sliding window of its bits, and a BCJR decoder serves each.
@@ -16,15 +16,6 @@ class ParallelTableCode(TableCode):
     Args:
         parities: For each branch, the bits of the window whose parity the table starts near.
     """
-
-    order: Tensor
-
-    def __init__(self, interleaver: Tensor, parities: list[str], iterations: int) -> None:
-        super().__init__()
-        self.iterations = iterations
-        start = parity_tables(parities, 2)
-        self.table, self.width = nn.Parameter(start + 0.2 * torch.randn_like(start)), start.shape[1].bit_length() - 1
-        self.register_buffer("order", interleaver.clone())
 
     def entries(self, bits: Tensor) -> Tensor:
         return torch.stack([windows(bits, self.width), windows(bits[:, self.order], self.width)], -1)

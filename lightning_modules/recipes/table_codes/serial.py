@@ -1,10 +1,10 @@
 """The table code of the serial turbo autoencoder."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import mse_loss, pad
 
-from lightning_modules.recipes.table_codes.base import TableCode, as_features, feature_loss, one_iteration_each
+from lightning_modules.recipes.table_codes.base import TurboTableCode, as_features, feature_loss, one_iteration_each
 from lightning_modules.recipes.table_codes.windows import (
     bit_extrinsics,
     branch_probabilities,
@@ -19,22 +19,17 @@ from zoo.models.autoencoder.serial import SerialAe, SerialEncoder
 _OUTER = ["111", "101"]
 
 
-class SerialTableCode(TableCode):
+class SerialTableCode(TurboTableCode):
     """The tail-biting (7, 5) code, its pairs of bits permuted, and then a table on a window of that bit stream.
 
     Args:
         parities: For the even and the odd symbols, the bits of the window whose parity the table starts near.
     """
 
-    order: Tensor
     outer_signs: Tensor
 
     def __init__(self, interleaver: Tensor, parities: list[str], iterations: int) -> None:
-        super().__init__()
-        self.iterations = iterations
-        start = parity_tables(parities, 2)
-        self.table, self.width = nn.Parameter(start + 0.2 * torch.randn_like(start)), start.shape[1].bit_length() - 1
-        self.register_buffer("order", interleaver.clone())
+        super().__init__(interleaver, parities, iterations)
         # For each window of the outer code: its middle bit, which is the message bit there, and the two coded bits.
         self.register_buffer("outer_signs", parity_tables(["010", *_OUTER], 3).T.clone())
 
