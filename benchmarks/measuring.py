@@ -98,7 +98,7 @@ class Run:
         defaults = {"min_errors": 100, "max_blocks": 100_000, "stop_on": "all"}
         limits = Limits(**{name: self.options.get(name, value) for name, value in defaults.items()})
         settings = code, channel, limits, "crc" in self.options, self.options.get("ml_bound", False), wanted
-        for each in stored:
+        for each in (each for each in stored if each.count == self.options.get("count", "message")):
             entries = list(each.decoders.values())
             if (
                 each.code,

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import torch
+from torch.utils.data import DataLoader
 
 from datamodules.base import MOST_BLOCKS, NumberedDataModule, check_batch_values
 from datamodules.groups import Batch, Group, distinct_labels, rate_label
@@ -35,7 +36,8 @@ class CodedDataModule(GroupDataModule):
     """Endless batches with one ``Group`` for each code.
 
     Args:
-        codes: The codes, as objects or in the form ``LteTurbo:k=120,rate=1/2``.
+        codes: The codes, as objects or in the form ``LteTurbo:k=120,rate=1/2``. None leaves it to a
+            ``BlockCodeModule``, which gives its network's code.
         ebn0_db: The Eb/N0 of a code whose offset is zero.
         offsets_db: What each code adds to it. ``zoo calibrate`` finds offsets that balance the BER.
         spread_db: Each training block adds a further uniform draw from this range.
@@ -49,7 +51,7 @@ class CodedDataModule(GroupDataModule):
 
     def __init__(
         self,
-        codes: Sequence[Any],
+        codes: Sequence[Any] | None,
         ebn0_db: float,
         offsets_db: Sequence[float] | None = None,
         spread_db: tuple[float, float] = (0.0, 0.0),
@@ -61,26 +63,37 @@ class CodedDataModule(GroupDataModule):
         num_workers: int = 0,
     ) -> None:
         super().__init__(eval_blocks, seed, num_workers)
-        if isinstance(codes, str | Code) or not codes:
+        if codes is not None and (isinstance(codes, str | Code) or not codes):
             raise ValueError(f"codes must be a list of one or more codes, got {codes!r}")
-        self.codes = [Code.of(code) for code in codes]
-        offsets_db = [0.0] * len(codes) if offsets_db is None else offsets_db
-        if len(offsets_db) != len(codes):
-            raise ValueError(f"offsets_db needs one value for each of the {len(codes)} codes, got {len(offsets_db)}")
+        count = 1 if codes is None else len(codes)
+        offsets_db = [0.0] * count if offsets_db is None else offsets_db
+        if len(offsets_db) != count:
+            raise ValueError(f"offsets_db needs one value for each of the {count} codes, got {len(offsets_db)}")
         self.levels_db = [as_ebn0_db(ebn0_db, "ebn0_db") + as_ebn0_db(offset, "offsets_db") for offset in offsets_db]
         self.spread_db = tuple(as_ebn0_db(end, "spread_db") for end in spread_db)
         if len(self.spread_db) != 2 or self.spread_db[0] > self.spread_db[1]:
             raise ValueError(f"spread_db must be [low, high], got {spread_db!r}")
         self.channel = Channel.of(channel)
-        self.batch_size = as_int(batch_size, "batch_size", len(codes), MOST_BLOCKS)
-        shares = [1] * len(codes) if shares is None else shares
+        self.batch_size = as_int(batch_size, "batch_size", count, MOST_BLOCKS)
+        shares = [1] * count if shares is None else shares
         self.shares = [as_int(share, "shares", 1, _LARGEST_SHARE) for share in shares]
-        if len(self.shares) != len(codes):
-            raise ValueError(f"shares needs one value for each of the {len(codes)} codes, got {len(self.shares)}")
+        if len(self.shares) != count:
+            raise ValueError(f"shares needs one value for each of the {count} codes, got {len(self.shares)}")
+        if codes is not None:
+            self.use_codes(codes)
+
+    def use_codes(self, codes: Sequence[Any]) -> None:
+        """Set the codes, one for each offset."""
+        self.codes = [Code.of(code) for code in codes]
         lengths = [code.n for code in self.codes]
         mean_length = sum(n * share for n, share in zip(lengths, self.shares, strict=True)) // sum(self.shares)
         check_batch_values(self.batch_size * mean_length, "batch_size and codes")
         check_batch_values(min(self.eval_blocks, self._eval_batch) * sum(lengths), "eval_blocks and codes")
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        if not self.codes:
+            raise ValueError("the data have no codes; give them, since only a BlockCodeModule brings its own")
+        return super().train_dataloader()
 
     @property
     def labels(self) -> list[str]:

@@ -11,6 +11,7 @@ from lightning_modules.callbacks.preemption import Preemption
 from lightning_modules.callbacks.progress import StepProgressBar
 from lightning_modules.decoder import DecoderModule
 from lightning_modules.metrics import ErrorRates
+from lightning_modules.recipes.block_codes import BlockCodeModule
 from lightning_modules.recipes.cne import AnchoredTuningModule, DistillationModule
 from lightning_modules.recipes.corrector import CorrectorModule, SubcarrierModule
 from lightning_modules.recipes.min_sum import NeuralMinSumModule
@@ -24,6 +25,7 @@ from lightning_modules.recipes.warm_start import CodeSearchModule, ExactDistilla
 __all__ = [
     "AnchoredTuningModule",
     "AutoencoderModule",
+    "BlockCodeModule",
     "CodeSearchModule",
     "CorrectorModule",
     "DecoderModule",

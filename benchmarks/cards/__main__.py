@@ -24,6 +24,7 @@ from benchmarks.measuring import Run
 from zoo.cli.support import keep_freed_memory
 from zoo.evaluation import Result
 from zoo.reports.card import write_card
+from zoo.reports.ln_ber import FEW_ERRORS
 from zoo.reports.report import Report, Section
 from zoo.reports.tables import scientific
 from zoo.store.folder import weights_sha256
@@ -36,7 +37,12 @@ DATA = {
 }
 VERDICTS = ("reproduced", "not reproduced", "inconclusive", "not tested")
 
-_LEGEND = "Each cell has half the width of its 95% interval, and in brackets the block errors that it rests on."
+_LEGENDS = {
+    "thresholds": (
+        "Each cell has half the width of its 95% interval, and in brackets the block errors that it rests on."
+    ),
+    "ln_ber": FEW_ERRORS,
+}
 
 
 def report(name: str, again: tuple[str, ...] = ()) -> Report:
@@ -55,11 +61,11 @@ def report(name: str, again: tuple[str, ...] = ()) -> Report:
 
     def filled(text: str) -> str:
         return jinja2.Template(text, undefined=jinja2.StrictUndefined).render(
-            figures, scientific=scientific, **DATA["_shared"]
+            figures, scientific=scientific, **DATA["_shared"], **card.get("words", {})
         )
 
     for key, data in card["sections"].items():
-        legend = _LEGEND if data.get("show") == "thresholds" else ""
+        legend = _LEGENDS.get(data.get("show"), "")
         sections[key].text = f"{filled(data.get('text', ''))} {legend}".strip()
     claims = [
         [claim, f"*{VERDICTS[VERDICTS.index(verdict)]}*", filled(ours)]
@@ -82,17 +88,18 @@ def _section(
     section = Section(data["title"], digest, view="stored" if data.get("show") else "hidden")
     for folder, flags in data.get("train", {}).items():
         section.commands.append(f"lightning fit {flags} --trainer.default_root_dir=runs/{folder}")
-    section.commands += [data["prepare"]] if "prepare" in data else []
+    section.commands += data.get("prepare", [])
     for program, *arguments in map(shlex.split, () if old else section.commands):
         subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
     if "script" in data:
         found = vars(old) if old else pkgutil.resolve_name(data["script"])(**data.get("arguments", {}))
         section.table, section.charts = found["table"], found.get("charts", [])
+        section.results = found.get("results", [])
     target = data.get("target", {"bler": 1e-2})
     results = [each for run in data.get("runs", []) for each in Run(**run).results(target, stored)]
     figures = Figures(results, target, data.get("omit", []), section.table)
-    section.results = [result for _, result in results]
-    if data.get("show") in ("thresholds", "errors", "rates", "seeds"):
+    section.results = [result for _, result in results] or section.results
+    if data.get("show") in ("thresholds", "errors", "rates", "seeds", "ln_ber", "costs"):
         section.table = getattr(figures, data["show"])()
     section.charts = [[figures.chart(data["plot"])]] if "plot" in data else section.charts
     return section, figures

@@ -43,6 +43,19 @@ cne-turbo-lte:
         - decoders: {CNE: $model, log-map 3: "log-map:iterations=3", max-log-map 3: "max-log-map:iterations=3", max-log-map 6: max-log-map, log-map 6: log-map}
           codes: {"LteTurbo:k=120,rate=1/3": [0.5, 1.0, 1.5, 2.0, 2.6, 3.2]}
           options: {stop_on: first, max_blocks: 200000}
+    figure:
+      title: The paper's figure
+      show: table
+      text: Two lengths and three rates, against the paper's baseline. A point ends at 50 block errors or 8,000 blocks.
+      prepare:
+        - >-
+          zoo eval $model max-log-map:iterations=3 --label CNE --label 'max-log-map 3'
+          --code LteTurbo:k=120,rate=1/3 --code LteTurbo:k=120,rate=1/2 --code LteTurbo:k=120,rate=3/4
+          --code LteTurbo:k=240,rate=1/3 --code LteTurbo:k=240,rate=1/2 --code LteTurbo:k=240,rate=3/4
+          --ebn0-db 0:6:0.5 --until-ber 2e-3 --min-errors 50 --max-blocks 8000 --seed 1000 --out runs/cards/figure
+        - zoo plot runs/cards/figure --metric ber --panels k --no-intervals --out runs/cards/figure.pdf
+      script: benchmarks.cards.panels:section
+      arguments: {folder: runs/cards/figure, panels: k}
     recordings:
       title: Recorded frames
       show: table
@@ -178,7 +191,8 @@ cne-conv-wifi:
           options: {max_blocks: 320}
     start:
       title: Before and after training
-      prepare: python -c "import torch, zoo; torch.manual_seed(0); zoo.models.CneConv().save_pretrained('./runs/cne-conv-wifi.untrained')"
+      prepare:
+        - python -c "import torch, zoo; torch.manual_seed(0); zoo.models.CneConv().save_pretrained('./runs/cne-conv-wifi.untrained')"
       runs:
         - decoders: {after: $model, before: ./runs/cne-conv-wifi.untrained, log-map: log-map}
           codes: {"Wifi:k=120": [2.3], "Wifi:k=120,rate=2/3": [2.85], "Wifi:k=120,rate=3/4": [3.3], "Wifi:k=120,rate=5/6": [3.8]}

@@ -1,12 +1,13 @@
 """A section's results as tables, a plot, and the figures that a card's text quotes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from zoo.evaluation import Counts, Result
 from zoo.evaluation.counts import ber_ratio
 from zoo.evaluation.required import RequiredEbn0, required_ebn0
 from zoo.reports.charts import Chart, rate_charts
+from zoo.reports.ln_ber import ln_ber_cell
 from zoo.reports.tables import scientific
 
 _BOUND = "ML bound"
@@ -108,13 +109,23 @@ class Figures:
 
     def rates(self) -> list[list[str]]:
         """Return a table of each decoder's BLER at each level, with its block errors."""
+        return self._by_level("BLER", lambda counts: f"{scientific(counts.bler, 2)} ({counts.block_errors})")
+
+    def ln_ber(self) -> list[list[str]]:
+        """Return a table of each decoder's −ln BER at each level, with its block errors."""
+        return self._by_level("−ln BER", lambda counts: f"{ln_ber_cell(counts)} ({counts.block_errors:,})")
+
+    def costs(self, level: float = 4.0) -> list[list[str]]:
+        """Return the ``rates``, with each decoder's passes and time for a block at one level."""
+        at_level = [curve[level] for curve in self.curves.values()]
+        costs = [[f"{each.mean_iterations:.2f}", f"{1e6 * each.seconds / each.blocks:.0f}"] for each in at_level]
+        return [row + more for row, more in zip(self.rates(), [["Passes", "µs a block"], *costs], strict=True)]
+
+    def _by_level(self, name: str, written: Callable[[Counts], str]) -> list[list[str]]:
         curves = self.curves
         levels = sorted({level for curve in curves.values() for level in curve})
-        table = [["BLER (block errors)", *(f"{level:g} dB" for level in levels)]]
-        for (_, label), curve in curves.items():
-            cells = {x: f"{scientific(counts.bler, 2)} ({counts.block_errors})" for x, counts in curve.items()}
-            table.append([label, *(cells.get(level, "") for level in levels)])
-        return table
+        rows = [[label, *(written(at[x]) if x in at else "" for x in levels)] for (_, label), at in curves.items()]
+        return [[f"{name} (block errors)", *(f"{level:g} dB" for level in levels)], *rows]
 
     def chart(self, case: str) -> Chart:
         """Return the target's rate against Eb/N0 for one case."""

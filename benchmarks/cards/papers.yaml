@@ -39,3 +39,31 @@ _papers:
       doi = {10.1109/18.412683},
       year = {1995}
     }
+  syndrome: |-
+    @inproceedings{bennatan2018deep,
+      title = {Deep Learning for Decoding of Linear Codes - A Syndrome-Based Approach},
+      author = {Bennatan, Amir and Choukroun, Yoni and Kisilev, Pavel},
+      booktitle = {IEEE International Symposium on Information Theory},
+      year = {2018}
+    }
+  ecct: |-
+    @inproceedings{choukroun2022error,
+      title = {Error Correction Code Transformer},
+      author = {Choukroun, Yoni and Wolf, Lior},
+      booktitle = {Advances in Neural Information Processing Systems},
+      year = {2022}
+    }
+  crossmpt: |-
+    @inproceedings{park2025crossmpt,
+      title = {{CrossMPT}: Cross-attention Message-Passing Transformer for Error Correcting Codes},
+      author = {Park, Seong-Joon and Kwak, Hee-Youl and Kim, Sang-Hyo and Kim, Yongjune and No, Jong-Seon},
+      booktitle = {International Conference on Learning Representations},
+      year = {2025}
+    }
+  neural-bp: |-
+    @inproceedings{nachmani2016learning,
+      title = {Learning to Decode Linear Codes Using Deep Learning},
+      author = {Nachmani, Eliya and Be'ery, Yair and Burshtein, David},
+      booktitle = {Allerton Conference on Communication, Control, and Computing},
+      year = {2016}
+    }

@@ -10,6 +10,7 @@ picks:
   - [A turbo polar code, "`turbo-polar-e2e` at k = 64 or 128, and otherwise `scan:scale=0.7`"]
   - [Any other short linear code, "`osd`"]
   - [Research on neural decoders or learned codes, the CNEs and the autoencoders]
+  - [Baselines for a paper on short block codes, "`ecct`, `crossmpt`, `syndrome-mlp` and `neural-bp`, for [any matrix](own-matrix.md)"]
 
 method: |
   Each cell is the Eb/N0 in dB at which a decoder loses one block in a hundred. Less is better, and the least of each
@@ -91,6 +92,25 @@ tables:
     starts: [3.0, 5.0, 5.0, 6.0, 7.0, 20, 24]
     ebn0_db: 3.3
     decoders: [scl, scan, sc]
+  BCH (63, 45):
+    code: Benchmark:name=BCH_N63_K45
+    starts: [4.5]
+    step: 0.5
+    ebn0_db: 4.5
+    text: The networks for short block codes are baselines for research. `retries` is a search with no weights of its own.
+    decoders: [osd, "syndrome-mlp-bch-63-45:retries=32", syndrome-mlp-bch-63-45, crossmpt-bch-63-45, ecct-bch-63-45, neural-bp-bch-63-45, "sum-product:iterations=5,schedule=flooding"]
+  LDPC (49, 24):
+    code: Benchmark:name=LDPC_N49_K24
+    starts: [4.0]
+    step: 0.5
+    ebn0_db: 4.0
+    decoders: [osd, crossmpt-ldpc-49-24, "sum-product:iterations=50,stop=syndrome"]
+  Polar (64, 32):
+    code: Benchmark:name=POLAR_N64_K32
+    starts: [4.0]
+    step: 0.5
+    ebn0_db: 4.0
+    decoders: [osd, crossmpt-polar-64-32, "sum-product:iterations=50,stop=syndrome"]
   Learned codes, K = 64, rate 1/2:
     code: LearnedCode:model=$model
     starts: [5.0]

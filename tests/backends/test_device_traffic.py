@@ -156,7 +156,7 @@ def small_run(name):
         data["phases"] = [datamodules.Phase(each["part"], 2, (1.0, 2.0)) for each in data["phases"]]
     elif "codes" in data:
         links = [each if isinstance(each, str) else datamodules.Link(**each) for each in data.get("links", [])]
-        data = {"codes": data["codes"][:1], "ebn0_db": 1.0, "batch_size": 3}
+        data = {"codes": data["codes"] and data["codes"][:1], "ebn0_db": 1.0, "batch_size": 3}
         data |= {"links": links, "quantized": 0.5, "erased": 0.5} if links else {}
     else:
         Path("frames").mkdir()

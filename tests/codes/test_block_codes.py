@@ -11,7 +11,7 @@ import torch
 
 import zoo
 from tests.support.helpers import all_words, shared, vectors
-from zoo.codes import Bch, Code, Convolutional, Linear, LteTurbo, NrHarq, NrLdpc, Polar, WifiLdpc
+from zoo.codes import Bch, Benchmark, Code, Convolutional, Linear, LteTurbo, NrHarq, NrLdpc, Polar, WifiLdpc
 from zoo.codes.gf2 import row_reduce
 from zoo.codes.tanner import matrix_of_graph
 
@@ -111,18 +111,18 @@ def test_a_large_batch_of_a_dense_code_is_encoded_in_parts():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Linear(), "either a parity_check_matrix or alist"),
+        (lambda: Linear(), "either a parity_check_matrix or generator_matrix"),
         (lambda: Linear(HAMMING.T), "perhaps it is transposed"),
-        (lambda: Linear(HAMMING, transposed=True), "for an alist file"),
+        (lambda: Linear(HAMMING, transposed=True), "are for a file"),
         (lambda: Linear(HAMMING * 2), "must be 0 or 1, got 2"),
         (lambda: Linear(HAMMING[0]), "two axes"),
         (lambda: Linear(HAMMING * 0), "has no ones"),
-        (lambda: Linear("96x48.alist"), "use Linear.from_alist"),
+        (lambda: Linear("96x48.alist"), "use Linear.from_file"),
         (lambda: Linear(scipy.sparse.eye(32400, 64800)), "too large"),
         (lambda: Linear("1x200000.eJwDAAAAAAE"), "has no ones"),
         (lambda: Code.of(Linear(HAMMING).to_spec()[:-4]), "damaged"),
         (lambda: Code.of(Linear(HAMMING).to_spec().replace("3x7", "2x7")), "damaged"),
-        (lambda: Linear.from_alist("absent.alist"), "absent.alist as an alist file: No such file"),
+        (lambda: Linear.from_alist("absent.alist"), "absent.alist as a matrix: No such file"),
         (lambda: Bch(63, 44), "nearest k is 39 or 45"),
         (lambda: Bch(45, 63), "n must be one of 7, 15"),
         (lambda: WifiLdpc(648, "1/3"), "rate must be one of '1/2'"),
@@ -171,7 +171,6 @@ def test_alist_files_as_they_are_saved(style, tmp_path):
         (CLEAN.replace("1 3 0", "1 1 0"), "column 2 has a position twice"),
         (CLEAN.replace("1 3 0", "1 x 0"), "line 6 has 'x'"),
         (CLEAN.replace("7 3", "7 3 16", 1), r"GF\(q\)"),
-        ("1 1 0 1 1 0 0\n1 0 1 1 0 1 0\n", "holds the matrix itself"),
         ("64800 32400\n8 7\n", "too large"),
         (bytes(range(256)), "line 1 has|not text"),
         (alist(REDUNDANT.T), r"either a \(4, 1\) code with 7 checks or.* a \(7, 4\) code; say which"),
@@ -179,7 +178,7 @@ def test_alist_files_as_they_are_saved(style, tmp_path):
     ids=lambda value: repr(value)[:30],
 )
 def test_a_bad_alist_file_names_the_cause(content, message, tmp_path):
-    with pytest.raises(ValueError, match=f"code.alist as an alist file: .*({message})"):
+    with pytest.raises(ValueError, match=f"code.alist as a matrix: .*({message})"):
         read(tmp_path, content)
 
 
@@ -276,11 +275,18 @@ def test_bch_codewords_match_other_encoders():
 
 def test_the_matrices_of_the_literature():
     matrices = vectors("block-codes/benchmark_codes")
+    assert set(matrices) == set(Benchmark.names)
     for name, matrix in matrices.items():
-        code = Linear(matrix)
-        assert name.endswith(f"_N{code.n}_K{code.k}")
-        assert not (code.generator_matrix.numpy() @ matrix.T % 2).any()
-        if name.startswith("BCH"):
-            assert np.array_equal(Bch(code.n, code.k).parity_check_matrix.flip(0, 1), matrix)
+        assert np.array_equal(Benchmark(name).parity_check_matrix, matrix)
     for name in ("CCSDS_N128_K64", "LDPC_N49_K24"):
-        assert Linear.from_alist(shared(f"vectors/block-codes/{name}.alist")) == Linear(matrices[name])
+        assert Linear.from_file(shared(f"vectors/block-codes/{name}.alist")) == Linear(matrices[name])
+
+
+def test_the_benchmark_codes_keep_their_matrices():
+    digest = hashlib.sha256()
+    for name in Benchmark.names:
+        code = Code.of(f"Benchmark:name={name.lower()}")
+        assert name.endswith(f"_N{code.n}_K{code.k}")
+        assert not (code.encode(code.random_bits(9)) @ code.parity_check_matrix.T % 2).any()
+        digest.update(code.parity_check_matrix.byte().numpy().tobytes())
+    assert digest.hexdigest()[:16] == "206835e60428da96"

@@ -20,7 +20,7 @@ from zoo.models import ProductAe, SerialAe, TurboAe
 from zoo.models.autoencoder.base import samples
 from zoo.models.autoencoder.mingru import MinGru
 
-SHIPPED = [name for name in zoo.list_models() if hasattr(zoo.load(name), "code")]
+SHIPPED = [name for name in zoo.list_models() if isinstance(zoo.load(name), zoo.models.Autoencoder)]
 FINGERPRINTS = {
     "productae": "8c9b585010a90b86",
     "turboae-cnn": "42e1fd302abfeb70",

@@ -24,6 +24,7 @@ SLOW_TO_REPLAY = (
     "turboae-serial-2",
     "cne-conv-wifi",
     "cne-conv-wifi-2",
+    *(name for name in zoo.list_models() if name.startswith(("crossmpt", "ecct"))),
 )
 
 
@@ -54,7 +55,7 @@ def test_the_card_is_short_and_has_its_answer_first(name):
     card = ModelCard.load(ROOT / "cards" / name / "README.md")
     assert len(card.content) < 10_000
     assert (card.data.library_name, card.data.license) == ("fec-zoo", "mit")
-    assert re.search(r"\| dB for B.*\.png\).*## Use", card.text, re.S)
+    assert re.search(r"\| (dB for B|−ln BER).*\.png\).*## Use", card.text, re.S)
 
 
 def test_the_results_follow_from_the_data_with_nothing_to_measure(name, monkeypatch):
@@ -134,7 +135,7 @@ def test_one_point_replays(name):
     assert points
     for result, level in {result.crc: (result, level) for result, level in points}.values():  # The quickest of each.
         stored, decoders = result.points[level], {label: entry.spec for label, entry in result.decoders.items()}
-        settings = {"crc": result.crc, "seed": result.seed, "min_errors": 10**9}
+        settings = {"crc": result.crc, "count": result.count, "seed": result.seed, "min_errors": 10**9}
         blocks = next(iter(stored.values())).blocks
         again = zoo.evaluate(decoders, result.code, level, result.channel, max_blocks=blocks, **settings).points[level]
         for label, total in itertools.product(stored, ("bit_errors", "block_errors", "iterations")):

@@ -260,6 +260,7 @@ def foreign_device(triton=False, free_bytes=1 << 26):
             stack.enter_context(each)
         warnings.filterwarnings("ignore", ".*CUDA is not available|.*it is left out")
         devices._uploaded.cache_clear()
+        stack.callback(devices._uploaded.cache_clear)  # A real GPU must not be handed the stand-in's tables.
         _warned.clear()
         traffic.clear()
         yield DEVICE

@@ -52,7 +52,7 @@ def short_run(config):
     """Return the flags for three small steps of a shipped config."""
     data = config_settings(config)["data"]["init_args"]
     phases = [phase | {"batch_size": 2} for phase in data.get("phases", [])]
-    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
+    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={max(len(data['codes'] or ()), 2)}"
     short = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
     return [f"--config={config}", *short, small, "--trainer.logger=false"]
 

@@ -15,7 +15,8 @@ MEMBERS = {
     "Decoder": "forward decode features check_code estimate decode_blocks candidates decode_groups "
     "parameter_groups macs_per_bit config from_pretrained save_pretrained push_to_hub",
     "Code": f"encode random_bits rate index mask generator_matrix parity_check_matrix baselines {VALUE}",
-    "Linear": "from_alist",
+    "Linear": "from_file from_alist",
+    "Benchmark": "names",
     "Crc": "attach check width",
     "Channel": f"__call__ send symbol_noise {VALUE}",
     "TurboAe": "code",

@@ -1,6 +1,7 @@
 """What decoders, models and the simulator call. Each op picks a back end."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -29,7 +30,8 @@ def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> D
         return run_algorithm(algorithm, llr, code, request)
 
     def decode_at_scale(calibrated: Tensor, request: Request, scale: float) -> Decoded:
-        return run_algorithm(algorithm.inner, rescale(calibrated, scale), code, request)
+        result = run_algorithm(algorithm.inner, rescale(calibrated, scale), code, request)
+        return result if result.extrinsic is None else replace(result, extrinsic=rescale(result.extrinsic, 1 / scale))
 
     chunks = Chunks(llr, request, algorithm.scale, chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k))
     for values, part in chunks:

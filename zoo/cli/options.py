@@ -9,6 +9,7 @@ import typer
 
 from zoo.recordings.files import Sign
 from zoo.recordings.standards import frame_fields
+from zoo.reports.table_files import Layout
 
 DECODER_HELP = "A name, folder or hub repository, with any options: log-map:iterations=3."
 CODE_HELP = "A class of zoo.codes with its arguments: LteTurbo:k=120,rate=1/2."
@@ -17,6 +18,9 @@ DeviceOption = Annotated[str, typer.Option(help="Where to decode: cpu, cuda, cud
 CrcOption = Annotated[str | None, typer.Option(help="End messages with a CRC to stop on: CRC16 or 0x11021.")]
 TargetBerOption = Annotated[float | None, typer.Option(help="Also give the Eb/N0 needed for this BER.")]
 TargetBlerOption = Annotated[float | None, typer.Option(help="Also give the Eb/N0 needed for this BLER.")]
+LayoutOption = Annotated[
+    Layout, typer.Option(help="ln-ber gives −ln BER as papers on block codes do, with a row for each code.")
+]
 UncodedOption = Annotated[bool, typer.Option("--uncoded", help="Add uncoded BPSK to the plot.")]
 NormalApproximationOption = Annotated[
     bool, typer.Option("--normal-approximation", help="Add the estimated best BLER of any code of that size.")

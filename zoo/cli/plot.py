@@ -10,7 +10,9 @@ from zoo.cli import options
 from zoo.core.text import printable
 from zoo.evaluation import Result
 from zoo.reports import plot, write_table
+from zoo.reports.ln_ber import ln_ber_note, ln_ber_table
 from zoo.reports.merging import merged, title_and_labels
+from zoo.reports.panels import Panels
 from zoo.reports.table_files import TABLE_SUFFIXES, curves_table, threshold_tables
 
 
@@ -22,6 +24,11 @@ def plot_command(
     label: Annotated[list[str] | None, typer.Option(help="A new label. Repeat it for each curve, in order.")] = None,
     title: Annotated[str | None, typer.Option(help="In place of the code and channel.")] = None,
     metric: Annotated[Literal["ber", "bler"] | None, typer.Option(help="Draw only this rate.")] = None,
+    layout: options.LayoutOption = "counts",
+    panels: Annotated[Panels | None, typer.Option(help="Draw a panel for each size, rate, code or channel.")] = None,
+    intervals: Annotated[
+        bool, typer.Option(help="Draw the 95% intervals, and the bounds of points with no errors.")
+    ] = True,
     uncoded: options.UncodedOption = False,
     normal_approximation: options.NormalApproximationOption = False,
     target_ber: options.TargetBerOption = None,
@@ -41,10 +48,13 @@ def plot_command(
     curves = merged([Result.load(file) for path in results for file in _files(path.expanduser())], label or None)
     drawing: dict[str, Any] = {"uncoded": uncoded, "normal_approximation": normal_approximation}
     for path in pictures:
-        plot(curves, path, metric=metric, title=title, **drawing)
+        plot(curves, path, metric=metric, title=title, panels=panels, intervals=intervals, **drawing)
     for path in tables:
-        write_table(curves, path, ber=target_ber, bler=target_bler)
-    print(f"{printable(title or title_and_labels(curves)[0])}\n\n{curves_table(curves).text()}".lstrip())
+        write_table(curves, path, ber=target_ber, bler=target_bler, layout=layout)
+    if layout == "ln-ber":
+        print_ln_ber(curves)
+    else:
+        print(f"{printable(title or title_and_labels(curves)[0])}\n\n{curves_table(curves).text()}".lstrip())
     print_thresholds(curves, target_ber, target_bler)
 
 
@@ -53,6 +63,12 @@ def check_targets(ber: float | None, bler: float | None) -> None:
     for metric, target in ("ber", ber), ("bler", bler):
         if target is not None and not 0 < target < 1:
             raise ValueError(f"--target-{metric} must lie between 0 and 1, got {target:g}")
+
+
+def print_ln_ber(results: Sequence[Result]) -> None:
+    """Print the table of −ln BER."""
+    curves = merged(results)
+    print(f"{ln_ber_table(curves).text()}\n\n{ln_ber_note(curves)}".rstrip())
 
 
 def print_thresholds(results: Sequence[Result], ber: float | None, bler: float | None) -> None:

@@ -24,11 +24,12 @@ def with_labels(decoders: Sequence[str], labels: Sequence[str] | None) -> dict[s
 def decoders_by_code(
     decoders: dict[str, DecoderUnderTest], specs: Sequence[str]
 ) -> dict[Code, dict[str, DecoderUnderTest]]:
-    """Give each code the decoders that take it. An autoencoder adds its own code. Neither may be left over."""
+    """Give each code the decoders that take it. A model for one code adds that. Neither may be left over."""
     own = {label: x for label, each in decoders.items() if isinstance(x := getattr(each.decoder, "code", None), Code)}
     if not specs and (first := next(iter(decoders))) not in own:
         raise ValueError(f"{first} has no code of its own; give one, such as --code LteTurbo:k=120,rate=1/2")
     shared = [*map(Code.of, specs)] or [*own.values()]
+    own = {label: code for label, code in own.items() if all(_refusal(decoders[label].decoder, x) for x in shared)}
     runs: dict[Code, dict[str, DecoderUnderTest]] = {code: {} for code in (*shared, *own.values())}
     for label, each in decoders.items():
         offered = [*shared, own[label]] if label in own else shared

@@ -10,12 +10,12 @@ from zoo import reports
 from zoo.channels import Channel
 from zoo.cli import options
 from zoo.cli.options import CODE_HELP, DECODER_HELP, CrcOption
-from zoo.cli.plot import check_targets, print_thresholds
+from zoo.cli.plot import check_targets, print_ln_ber, print_thresholds
 from zoo.cli.runs import decoders_by_code, result_files, with_labels
 from zoo.codes import Code
 from zoo.core.text import printable
 from zoo.evaluation.calibration import calibrate
-from zoo.evaluation.result import Result
+from zoo.evaluation.result import Count, Result
 from zoo.evaluation.result_file import UnsavedResultError
 from zoo.evaluation.simulation import MAX_POINTS, evaluate
 from zoo.recordings import read, score
@@ -37,15 +37,18 @@ def eval_command(
         list[str] | None, typer.Option(help="Points in dB: 1,1.5,2 or start:stop:step, with the stop. Repeats add up.")
     ] = None,
     code: Annotated[
-        list[str] | None, typer.Option(help=f"{CODE_HELP} Repeats add up, and an autoencoder brings its own.")
+        list[str] | None, typer.Option(help=f"{CODE_HELP} Repeats add up, and a model for one code brings its own.")
     ] = None,
     label: Annotated[list[str] | None, typer.Option(help="A label. Repeat it for each decoder, in order.")] = None,
     channel: ChannelOption = "Awgn",
     crc: CrcOption = None,
+    count: Annotated[Count, typer.Option(help="Count errors on the message bits, or on all coded bits.")] = "message",
     seed: SeedOption = 0,
     min_errors: Annotated[int, typer.Option(help="End a point at this many block errors.")] = 100,
     max_blocks: Annotated[int, typer.Option(help="Or end it at this many blocks.")] = 100_000,
     stop_on: Annotated[Literal["all", "first"], typer.Option(help="Which decoders must reach the count.")] = "all",
+    until_ber: Annotated[float | None, typer.Option(help="End a code's sweep once every BER is below this.")] = None,
+    until_bler: Annotated[float | None, typer.Option(help="End a code's sweep once every BLER is below this.")] = None,
     ml_bound: Annotated[
         bool, typer.Option("--ml-bound", help="Also count the errors that maximum likelihood would make too.")
     ] = False,
@@ -58,6 +61,7 @@ def eval_command(
     uncoded: options.UncodedOption = False,
     normal_approximation: options.NormalApproximationOption = False,
     table: Annotated[Path | None, typer.Option(help="A table of the counts: .csv, .md or .tex.")] = None,
+    layout: options.LayoutOption = "counts",
     device: Annotated[
         str, typer.Option(help="Where to simulate: cpu, cuda, mps, or several GPUs as cuda:0,cuda:1 or cuda:all.")
     ] = "cpu",
@@ -85,7 +89,8 @@ def eval_command(
     check_targets(target_ber, target_bler)
     _check_outputs(out, plot, table, uncoded or normal_approximation)
     runs, levels = decoders_by_code(with_labels(decoders, label), code or ()), parse_points(",".join(ebn0_db))
-    settings: dict[str, Any] = {"crc": crc, "seed": seed, "ml_bound": ml_bound}
+    settings: dict[str, Any] = {"crc": crc, "count": count, "seed": seed, "ml_bound": ml_bound}
+    settings |= {"until_ber": until_ber, "until_bler": until_bler}
     settings |= {"min_errors": min_errors, "max_blocks": max_blocks, "stop_on": stop_on}
     results: list[Result] = []
     for (each, tested), file in zip(runs.items(), result_files(out and out.expanduser(), list(runs)), strict=True):
@@ -94,11 +99,14 @@ def eval_command(
         except UnsavedResultError as error:
             _print_counts(error.result, is_first=not results)
             raise
-        _print_counts(result, is_first=not results)
+        if layout == "counts":
+            _print_counts(result, is_first=not results)
         results.append(result)
+    if layout == "ln-ber":
+        print_ln_ber(results)
     print_thresholds(results, target_ber, target_bler)
     if table is not None:
-        reports.write_table(results, table, ber=target_ber, bler=target_bler)
+        reports.write_table(results, table, ber=target_ber, bler=target_bler, layout=layout)
     if plot is not None:
         reports.plot(results, plot, uncoded=uncoded, normal_approximation=normal_approximation)
 

@@ -2,6 +2,7 @@
 
 from zoo.codes.base import Code
 from zoo.codes.bch import Bch
+from zoo.codes.benchmark import Benchmark
 from zoo.codes.ccsds_turbo import CcsdsTurbo
 from zoo.codes.convolutional import Convolutional, Wifi
 from zoo.codes.crc import CRC6, CRC8, CRC11, CRC16, CRC24A, CRC24B, CRC24C, Crc
@@ -27,6 +28,7 @@ __all__ = [
     "CRC24C",
     "LTE_SIZES",
     "Bch",
+    "Benchmark",
     "CcsdsTurbo",
     "Code",
     "Convolutional",

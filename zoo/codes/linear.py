@@ -1,51 +1,69 @@
-"""Codes that are defined by a parity-check matrix."""
+"""Codes that are defined by a parity-check matrix or a generator matrix."""
 
 import base64
 import hashlib
 import re
 import zlib
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.codes.alist import read_alist
 from zoo.codes.base import Code
-from zoo.codes.gf2 import check_matrix_size, null_space
+from zoo.codes.gf2 import check_matrix_size, multiply, null_space, row_reduce
+from zoo.codes.interleavers import as_positions
+from zoo.codes.matrix_files import MatrixKind, read_matrix
 from zoo.codes.tanner import TannerGraph, graph_of_matrix
 from zoo.codes.xor_sums import DenseProduct
 from zoo.core.devices import table
-from zoo.core.inputs import ArrayLike, as_bits
+from zoo.core.inputs import ArrayLike, as_bits, as_choice
 from zoo.llr.calibration import MESSAGE_PASSING
 
-_NAME = "parity_check_matrix"
+_CHECKS, _GENERATOR = "parity_check_matrix", "generator_matrix"
 _MATRIX_TEXT = re.compile(r"(\d{1,9})x(\d{1,9})\.([\w-]+)", re.ASCII)
 
 
 class CheckedCode(Code):
-    """The words that pass a matrix of checks, encoded systematically, with the parity bits as far right as they go."""
+    """The words that pass a matrix of checks, encoded systematically, of which any bits may be left unsent."""
 
-    def _set_checks(self, checks: np.ndarray) -> None:
-        self.n, self._parity_checks = checks.shape[1], checks
-        check_matrix_size(self.n - len(checks), self.n, "the generator matrix")
-        self.generator_array, self._message = null_space(checks, np.arange(self.n)[::-1])
-        self.k = len(self._message)
+    def _set_checks(
+        self, checks: np.ndarray, message: Sequence[int] | None = None, punctured: Sequence[int] = ()
+    ) -> None:
+        """Define the code. By default the parity bits lie as far right as they go."""
+        self.mother_length, self._checks = checks.shape[1], checks
+        check_matrix_size(self.mother_length - len(checks), self.mother_length, "the generator matrix")
+        places = np.arange(self.mother_length)
+        others = places if message is None else np.setdiff1d(places, message)
+        self._generator, self._message = null_space(
+            checks, np.concatenate([others[::-1], np.setdiff1d(places, others)])
+        )
+        if message is not None:
+            if sorted(message) != self._message.tolist():
+                raise ValueError("the bits at the positions of message depend on each other, so they cannot hold it")
+            self._generator, self._message = self._generator[np.searchsorted(self._message, message)], np.array(message)
+        self.index_array = np.setdiff1d(places, punctured)
+        self.k, self.n = len(self._message), len(self.index_array)
+        self.generator_array = self._generator[:, self.index_array] if punctured else self._generator
+        if not punctured:
+            self._parity_checks = checks
 
     @cached_property
     def tanner_graph(self) -> TannerGraph:
         """The matrix as it was given, with a layer for each row. Dependent rows stay, since they help the decoder."""
-        return graph_of_matrix(self._parity_checks, self._message)
+        return replace(graph_of_matrix(self._checks, self._message), sent=self.index_array)
 
     @cached_property
     def _parity(self) -> np.ndarray:
-        return np.setdiff1d(np.arange(self.n), self._message)
+        return np.setdiff1d(np.arange(self.mother_length), self._message)
 
     @cached_property
     def _parity_product(self) -> DenseProduct:
-        return DenseProduct(self.generator_array[:, self._parity])
+        return DenseProduct(self._generator[:, self._parity])
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -58,15 +76,22 @@ class CheckedCode(Code):
 
 
 class Linear(CheckedCode):
-    """The binary linear code of a parity-check matrix. Its rows may be dependent: ``k`` is ``n`` less their rank.
+    """The binary linear code of a parity-check matrix or a generator matrix.
 
-    The message is the first ``k`` coded bits if the checks allow that. In any case it is at ``tanner_graph.message``.
-    The code's JSON and its text form hold the matrix itself, compressed, so a result does not depend on any file.
+    The checks may be dependent: ``k`` is the number of columns less their rank. The code's JSON and its text form hold
+    the matrices themselves, compressed, so a result does not depend on any file.
 
     Args:
-        parity_check_matrix: ``[checks, n]`` zeros and ones, as an array, a tensor, lists or a SciPy sparse matrix.
-        alist: In its place, the path of an alist file. On the command line that is ``Linear:alist=code.alist``.
-        transposed: See ``from_alist``.
+        parity_check_matrix: ``[checks, columns]`` zeros and ones: an array, a tensor, lists or a SciPy sparse matrix.
+        generator_matrix: ``[k, columns]`` likewise, in its place or beside it. A word is then the message times
+            it, unless ``message`` asks for a systematic encoder.
+        message: The column of each message bit, or ``"first"`` or ``"last"``. With checks alone, the default is
+            the first ``k`` columns that can hold a message. They are at ``tanner_graph.message``.
+        punctured: The columns that are not sent.
+        file: In place of the matrices, a path for ``from_file``. On the command line: ``Linear:file=code.alist``.
+        alist: The same.
+        holds: See ``from_file``.
+        transposed: See ``from_file``.
 
     Example:
         >>> hamming = Linear([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -77,54 +102,137 @@ class Linear(CheckedCode):
     baselines = ("sum-product:normalize=true", "min-sum:normalize=true")
     waterfall = MESSAGE_PASSING
 
+    _mixing: DenseProduct | None = None
+    """For a generator that is not systematic, what turns a message into that of the systematic encoder."""
+
     def __init__(
         self,
         parity_check_matrix: ArrayLike | str | None = None,
         *,
+        generator_matrix: ArrayLike | str | None = None,
+        message: Sequence[int] | Literal["first", "last"] | None = None,
+        punctured: Sequence[int] | None = None,
+        file: str | None = None,
         alist: str | None = None,
+        holds: MatrixKind | None = None,
         transposed: bool | None = None,
     ) -> None:
-        if (parity_check_matrix is None) == (alist is None):
-            raise ValueError(f"Linear takes either a {_NAME} or alist, the path of a file")
-        if alist is None and transposed is not None:
-            raise ValueError(f"transposed is for an alist file; give {_NAME} with a row for each check")
-        checks = _as_matrix(parity_check_matrix) if alist is None else read_alist(Path(alist).expanduser(), transposed)
-        if not checks.any():
-            raise ValueError(f"the parity-check matrix, of shape {checks.shape}, has no ones, so it checks nothing")
-        self._set_checks(checks)
+        has_matrix = parity_check_matrix is not None or generator_matrix is not None
+        if has_matrix + (file is not None) + (alist is not None) != 1:
+            raise ValueError("Linear takes either a parity_check_matrix or generator_matrix, or the path of one file")
+        if has_matrix and (transposed is not None or holds is not None):
+            raise ValueError("holds and transposed are for a file; give a matrix with a column for each bit")
+        checks, generator = _as_matrix(parity_check_matrix, _CHECKS), _as_matrix(generator_matrix, _GENERATOR)
+        if not has_matrix:
+            found = read_matrix(Path(file or alist or "").expanduser(), holds, transposed)
+            checks, generator = (found.matrix, None) if found.holds == "checks" else (None, found.matrix)
+            punctured = found.punctured if punctured is None else punctured
+        checks = _checks_of(checks, generator)
+        columns = checks.shape[1]
+        unsent = [] if punctured is None else sorted(_as_columns(punctured, "punctured", columns))
+        self._set_checks(checks, punctured=unsent)
         if not self.k:
             raise ValueError(
-                f"only the word of all zeros passes these {len(checks)} checks on {self.n} bits; the matrix must have "
+                f"only the word of all zeros passes these {len(checks)} checks on {columns} bits; the matrix must have "
                 "a row for each check and a column for each bit, so perhaps it is transposed"
             )
-        self._freeze(parity_check_matrix=_to_text(checks))
+        usual, wanted = self._message.tolist(), _message_columns(message, generator, self.k, columns)
+        if wanted not in (None, usual):
+            self._set_checks(checks, wanted, unsent)
+        elif wanted is None and generator is not None:
+            self._mixing, self.generator_array = DenseProduct(generator[:, usual]), generator[:, self.index_array]
+        if unsent and len(row_reduce(self.generator_array)[1]) < self.k:
+            raise ValueError(
+                f"with these {len(unsent)} columns punctured, different messages are sent as the same word"
+            )
+        self._freeze(
+            parity_check_matrix=_to_text(checks),
+            generator_matrix=None if self._mixing is None or generator is None else _to_text(generator),
+            message=None if wanted == usual else wanted,
+            punctured=unsent or None,
+        )
 
     @classmethod
-    def from_alist(cls, path: str | Path, *, transposed: bool | None = None) -> Self:
-        """Read MacKay's alist format, with or without the zeros that pad its short lists.
+    def from_file(cls, path: str | Path, **options: Any) -> Self:
+        """Read MacKay's alist format, AFF3CT's ``.qc`` with its puncturing, or rows of zeros and ones; also gzipped.
+
+        No format says whether it holds checks or a generator. They are taken for checks, unless anything suggests a
+        generator: then the error asks for ``holds``.
 
         Args:
             path: The file.
-            transposed: Whether the file starts with the checks, where the format starts with the bits. It is needed
-                only if the first size is the smaller and both readings give a code.
+            options: ``holds`` is ``"checks"`` or ``"generator"``. ``transposed`` says whether the file has a row for
+                each bit, where both readings give a code. ``message`` and ``punctured`` are those of ``Linear``.
         """
-        return cls(alist=str(path), transposed=transposed)
+        return cls(file=str(path), **options)
+
+    from_alist = from_file
+
+    @cached_property
+    def tanner_graph(self) -> TannerGraph:
+        if self._mixing is not None:
+            raise ValueError(
+                f"belief propagation reads the message from the coded bits, and the generator of {self} does not send "
+                "it as it is; give message=first, or its positions, for a systematic encoder of the same codewords"
+            )
+        return super().tanner_graph
+
+    def encode_mother(self, bits: Tensor) -> Tensor:
+        return super().encode_mother(bits if self._mixing is None else self._mixing(bits.T).T)
 
     def __repr__(self) -> str:
-        digest = hashlib.sha256(np.packbits(self._parity_checks).tobytes()).hexdigest()[:8]
-        return f"Linear(<{len(self._parity_checks)} by {self.n} matrix {digest}>)"
+        digest = hashlib.sha256(np.packbits(self._checks).tobytes()).hexdigest()[:8]
+        further = "".join(f", its own {name}" for name in list(self._given())[1:])
+        return f"Linear(<{len(self._checks)} by {self.mother_length} matrix {digest}{further}>)"
 
 
-def _as_matrix(given: Any) -> np.ndarray:
-    if isinstance(given, str | Path):
-        return _from_text(str(given))
+def _checks_of(checks: np.ndarray | None, generator: np.ndarray | None) -> np.ndarray:
+    """Return the checks as they were given, or else those of the generator."""
+    if generator is not None:
+        (k, columns), derived = generator.shape, null_space(generator)[0]
+        if len(derived) != columns - k:
+            raise ValueError(
+                f"the {k} rows of the generator matrix must be independent, and have rank {columns - len(derived)}"
+            )
+        checks = derived if checks is None else checks
+        if (
+            checks.shape[1] != columns
+            or multiply(checks, generator.T).any()
+            or len(row_reduce(checks)[1]) != len(derived)
+        ):
+            raise ValueError(f"{_CHECKS} and {_GENERATOR} are of different codes")
+    if checks is None or not checks.any():
+        raise ValueError("the parity-check matrix has no ones, so it checks nothing")
+    return checks
+
+
+def _message_columns(message: Any, generator: np.ndarray | None, k: int, columns: int) -> list[int] | None:
+    """Return where the message is to be sent as it is: where the user says, or else where a generator has it."""
+    if isinstance(message, str):
+        first = 0 if as_choice(message, "message", ("first", "last")) == "first" else columns - k
+        return list(range(first, first + k))
+    if message is not None:
+        return list(as_positions(message, "message", k, columns))
+    copies = None if generator is None else generator * (generator.sum(0) == 1)
+    return copies.argmax(1).tolist() if copies is not None and copies.any(1).all() else None
+
+
+def _as_columns(given: Any, name: str, columns: int) -> Sequence[int]:
+    if not hasattr(given, "__len__") or isinstance(given, str):
+        raise ValueError(f"{name} must be a list of columns, got {given!r:.40}")
+    return as_positions(given, name, len(given), columns) if len(given) else ()
+
+
+def _as_matrix(given: Any, name: str) -> np.ndarray | None:
+    if given is None or isinstance(given, str | Path):
+        return None if given is None else _from_text(str(given), name)
     if len(shape := list(getattr(given, "shape", ()))) == 2:
-        check_matrix_size(shape[0], shape[1], _NAME)
+        check_matrix_size(shape[0], shape[1], name)
     if isinstance(given, Tensor):
         given = given.to_dense()
-    matrix = as_bits(given.toarray() if hasattr(given, "toarray") else given, None, _NAME)
+    matrix = as_bits(given.toarray() if hasattr(given, "toarray") else given, None, name)
     if matrix.ndim != 2:
-        raise ValueError(f"{_NAME} must have the two axes [checks, n], got shape {tuple(matrix.shape)}")
+        raise ValueError(f"{name} must have two axes, with a column for each bit; got shape {tuple(matrix.shape)}")
     return matrix.numpy(force=True).copy()
 
 
@@ -135,18 +243,18 @@ def _to_text(matrix: np.ndarray) -> str:
     return f"{len(matrix)}x{matrix.shape[1]}.{packed}"
 
 
-def _from_text(text: str) -> np.ndarray:
-    if not (parts := _MATRIX_TEXT.fullmatch(text)) or text.endswith(".alist"):
+def _from_text(text: str, name: str) -> np.ndarray:
+    if not (parts := _MATRIX_TEXT.fullmatch(text)) or text.endswith((".alist", ".qc", ".txt", ".csv")):
         raise ValueError(
-            f"{_NAME} must be a matrix, got {text!r:.80}; for a file use Linear.from_alist(path) or Linear:alist=PATH"
+            f"{name} must be a matrix, got {text!r:.80}; for a file use Linear.from_file(path) or Linear:file=PATH"
         )
-    check_matrix_size(checks := int(parts[1]), n := int(parts[2]), _NAME)
+    check_matrix_size(checks := int(parts[1]), n := int(parts[2]), name)
     matrix, inflater = np.zeros((checks, n), np.uint8), zlib.decompressobj()
     try:
         distances = inflater.decompress(base64.urlsafe_b64decode(parts[3] + "=="), 4 * matrix.size + 4)
         matrix.flat[np.frombuffer(distances, "<u4").cumsum(dtype=np.int64)] = 1
     except (ValueError, IndexError, zlib.error) as error:
-        raise ValueError(f"the text of the {checks} by {n} {_NAME} is damaged ({error})") from None
+        raise ValueError(f"the text of the {checks} by {n} {name} is damaged ({error})") from None
     if not inflater.eof:
-        raise ValueError(f"the text of the {checks} by {n} {_NAME} is damaged (it is cut short)")
+        raise ValueError(f"the text of the {checks} by {n} {name} is damaged (it is cut short)")
     return matrix

@@ -1,4 +1,4 @@
-"""Encoding of the quasi-cyclic LDPC codes of 5G NR and 802.11n, straight from their parity checks."""
+"""Quasi-cyclic LDPC codes: their matrices, and the encoding of 5G NR and 802.11n straight from the checks."""
 
 from collections.abc import Collection, Sequence
 from functools import reduce
@@ -12,6 +12,14 @@ from zoo.codes.xor_sums import xor_rows
 
 _Sum = Collection[tuple[int, int]]
 """The XOR of some blocks of Z bits, each given as its number and a cyclic shift."""
+
+
+def lifted(shifts: np.ndarray, lifting: int) -> np.ndarray:
+    """Return the uint8 matrix of circulants, whose row r has its one at ``r + shift``. A shift of -1 gives zeros."""
+    matrix = np.zeros((shifts.shape[0], lifting, shifts.shape[1], lifting), np.uint8)
+    rows, columns = (each[:, None] for each in np.nonzero(shifts >= 0))
+    matrix[rows, np.arange(lifting), columns, (np.arange(lifting) + shifts[rows, columns]) % lifting] = 1
+    return matrix.reshape(shifts.shape[0] * lifting, -1)
 
 
 class QuasiCyclicEncoder:

@@ -13,7 +13,7 @@ from zoo.algorithms.chunks import Scale, chunk_blocks, in_chunks
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.crc import Check
-from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows
+from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows, saturate
 from zoo.core.model import Model
 from zoo.core.specs import parse_spec
 
@@ -142,6 +142,10 @@ class Decoder(Model):
             return Decoded(result.logits[0], result.iterations[0], result.extrinsic[0] if coded else None)  # type: ignore[index]
         logits, iterations = result.logits.reshape(*leading, code.k), result.iterations.reshape(leading)
         return Decoded(logits, iterations, None if result.extrinsic is None else result.extrinsic.reshape(given.shape))
+
+    def conditioned(self, llr: Tensor, code: Code) -> Tensor:
+        """Return ``[blocks, n]`` LLRs as the decoder takes them, so that its ``extrinsic`` adds up to a posterior."""
+        return saturate(llr)
 
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
         """Return the logits of each ``(llr, code)`` of a training batch. A network may run them as one."""

@@ -5,6 +5,7 @@ from typing import Any, get_args
 from torch import Tensor
 
 from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT
+from zoo.algorithms.conditioning import Conditioned
 from zoo.algorithms.descriptions import DEFAULT_THRESHOLDS, Algorithm, Precision, StopName
 from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor
@@ -46,6 +47,10 @@ class DescribedDecoder(Decoder):
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         return ops.decode(self.describe(code), llr, code, request)
+
+    def conditioned(self, llr: Tensor, code: Code) -> Tensor:
+        algorithm, finite = self.describe(code), super().conditioned(llr, code)
+        return algorithm.prepared(finite, code) if isinstance(algorithm, Conditioned) else finite
 
     def is_compiled(self, code: Code) -> bool:
         return self.describe(code).is_data

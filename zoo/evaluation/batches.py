@@ -19,6 +19,7 @@ from zoo.backends import ops
 from zoo.codes import Code, Crc
 from zoo.core.devices import CPU, current, fetched, is_inspected, trusted_values
 from zoo.decoders.base import Decoder
+from zoo.evaluation.codewords import codeword_errors
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import device_timer
 from zoo.evaluation.labelling import DecoderUnderTest
@@ -60,10 +61,10 @@ def gets_crc(decoder: Decoder, entry: Entry, code: Code) -> bool:
     return getattr(decoder, "stop", None) == "crc" or (entry.with_crc and "crc" in decoder.features(code))
 
 
-def simulated_call(decoder: Decoder, code: Code, check: Crc | None) -> Callable[..., Decoded]:
+def simulated_call(decoder: Decoder, code: Code, check: Crc | None, coded: bool = False) -> Callable[..., Decoded]:
     """Return ``decode(llr, bits)``, which passes on the check, and the true bits to a decoder that is to have them."""
     is_genie = getattr(decoder, "stop", None) == "genie"
-    return lambda llr, bits: decoder.decode(llr, code, crc=check, sent=bits if is_genie else None)
+    return lambda llr, bits: decoder.decode(llr, code, crc=check, coded=coded, sent=bits if is_genie else None)
 
 
 def _on_the_cpu(
@@ -177,15 +178,21 @@ def _decode_and_count(
     source = Source(code, run.channel, run.seed, run.crc, device)
     numbers, skipped = range(blocks.start // size, -(-blocks.stop // size)), blocks.start % size
     drawn = {x: source.draw(ebn0_db + x, numbers) for x in {each.entry.offset_db for each in decoders.values()}}
-    kept, seconds = list[Tensor](), []
+    kept, seconds, in_codewords = list[Tensor](), [], run.count == "codeword"
     for decoder, entry in decoders.values():
         bits, llr = (values[skipped : skipped + len(blocks)] for values in drawn[entry.offset_db])
-        decode = simulated_call(decoder, code, run.crc if gets_crc(decoder, entry, code) else None)
+        check = run.crc if gets_crc(decoder, entry, code) else None
+        decode = simulated_call(decoder, code, check, in_codewords and "coded" in decoder.features(code))
         with timer() as elapsed:
             decoded = decode(llr, bits)
         seconds.append(elapsed)
-        errors = ops.count_errors(decoded.logits, bits, code.fillers)
-        likelier = likelier_than_sent(code, decoded.logits, bits, llr, run.crc) if run.ml_bound else errors[:1]
+        if in_codewords:
+            errors = codeword_errors(decoder, decoded, llr, bits, code)
+        else:
+            errors = ops.count_errors(decoded.logits, bits, code.fillers)
+        likelier = errors[:1]
+        if run.ml_bound:
+            likelier = likelier_than_sent(code, decoded.logits, bits, llr, run.crc) & (errors > 0)
         logits = decoded.logits[: _MARGIN_BLOCKS if blocks.start == 0 else 1]
         kept += _Findings(errors, decoded.iterations, likelier, logits.where(bits[: len(logits)] > 0, -logits))
     unchecked = [llr.amax() for _, llr in drawn.values() if not is_inspected(llr)]
@@ -202,7 +209,7 @@ def _decode_and_count(
             raise ValueError(f"{label} returned NaN at Eb/N0 = {ebn0_db:g} dB")
         for batch, part in zip(batches, parts, strict=True):
             own, total = wrong[part], int(iterations[part].sum())
-            counts = Counts.of(own, first[part], code.k - code.fillers, total, seconds_a_block * len(own))
+            counts = Counts.of(own, first[part], run.counted_bits, total, seconds_a_block * len(own))
             batch.counts[label] = replace(counts, ml_errors=int(found.likelier[part].sum())) if run.ml_bound else counts
         if blocks.start == 0:
             batches[0].margins[label] = found.signed.double().clamp(-_LARGEST_MARGIN, _LARGEST_MARGIN).mean(1).tolist()

@@ -3,7 +3,7 @@
 import shlex
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 from tabulate import tabulate
 
@@ -19,6 +19,7 @@ from zoo.evaluation.migrations import migrated
 from zoo.evaluation.required import RequiredEbn0, required_ebn0
 
 Metric: TypeAlias = Literal["ber", "bler"]
+Count: TypeAlias = Literal["message", "codeword"]
 
 _FORMAT, _VERSION = "fec-zoo result", 5
 
@@ -73,6 +74,7 @@ class Result:
         ml_bound: Whether the counts have ``ml_errors``.
         device: The kind of device that drew the noise.
         device_name: Its model, on which a GPU's noise depends too.
+        count: Whether errors were counted on the message bits, or on all transmitted bits.
     """
 
     code: Code
@@ -85,6 +87,7 @@ class Result:
     ml_bound: bool = False
     device: str = "cpu"
     device_name: str = "cpu"
+    count: Count = "message"
     first_batch: FirstBatch | None = field(default=None, init=False, repr=False, compare=False)
 
     def __repr__(self) -> str:
@@ -96,6 +99,11 @@ class Result:
         columns, formats = ["Eb/N0 (dB)", "Decoder", "Blocks", "Block errors", "BER", "BLER"], ["g"] * 4 + [".2e"] * 2
         table = tabulate(rows, columns, floatfmt=formats, disable_numparse=[1] if rows else False)
         return f"Result of {self.code!r:.200} on {self.channel!r:.200}, seed {self.seed}\n{table}"
+
+    @property
+    def counted_bits(self) -> int:
+        """The bits of a block on which errors were counted."""
+        return self.code.n if self.count == "codeword" else self.code.k - self.code.fillers
 
     @property
     def stops_early(self) -> bool:
@@ -133,6 +141,8 @@ class Result:
             words += ["--channel", self.channel.to_spec()]
         if self.crc is not None:
             words += ["--crc", self.crc.to_spec()]
+        if self.count != "message":
+            words += ["--count", self.count]
         if self.ml_bound:
             words.append("--ml-bound")
         if self.device != "cpu":
@@ -156,6 +166,7 @@ class Result:
             "channel": self.channel.to_dict(),
             "crc": self.crc and self.crc.to_spec(),
             "ml_bound": self.ml_bound,
+            **({} if self.count == "message" else {"count": self.count}),
             "device": self.device,
             "device_name": self.device_name,
             "seed": self.seed,
@@ -181,6 +192,7 @@ class Result:
             as_flag(content["ml_bound"], "ml_bound"),
         )
         result.device, result.device_name = as_choice(content["device"], "device", KINDS), str(content["device_name"])
+        result.count = as_choice(content.get("count", "message"), "count", get_args(Count))
         for point in content["points"]:
             level = as_float(point["ebn0_db"], "ebn0_db")
             result.points.setdefault(level, {})[point["decoder"]] = _read_counts(point["counts"], result.ml_bound)

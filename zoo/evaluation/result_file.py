@@ -78,6 +78,7 @@ def _check_settings(earlier: Result, wanted: Result, decoders: dict[str, Decoder
     def facts(run: Result) -> Iterator[tuple[str, Any]]:
         yield from {"code": run.code, "channel": run.channel, "crc": run.crc, "seed": run.seed}.items()
         yield "the noise of", run.device_name
+        yield "count", run.count
         yield "ml_bound", run.ml_bound
         for label in earlier.decoders:
             entry = run.decoders[label]

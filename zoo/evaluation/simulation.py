@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing, nullcontext
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import torch
 
@@ -13,14 +13,14 @@ from zoo.channels.base import as_ebn0_db
 from zoo.codes import Code, Crc
 from zoo.codes.crc import as_crc
 from zoo.core.devices import CPU, device_name, placed
-from zoo.core.inputs import as_choice, as_flag, as_int
+from zoo.core.inputs import as_choice, as_flag, as_float, as_int
 from zoo.core.model import in_eval_mode
 from zoo.evaluation.batches import counted_batches
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import as_devices
 from zoo.evaluation.labelling import Decoders, DecoderUnderTest, labelled_decoders
 from zoo.evaluation.progress import point_progress
-from zoo.evaluation.result import FirstBatch, Limits, Result
+from zoo.evaluation.result import Count, FirstBatch, Limits, Result
 from zoo.evaluation.result_file import kept_in_file
 from zoo.evaluation.source import check_repeatable
 
@@ -35,10 +35,13 @@ def evaluate(
     channel: Channel | str = "Awgn",
     *,
     crc: Crc | str | None = None,
+    count: Count = "message",
     seed: int = 0,
     min_errors: int = 100,
     max_blocks: int = 100_000,
     stop_on: Literal["all", "first"] = "all",
+    until_ber: float | None = None,
+    until_bler: float | None = None,
     ml_bound: bool = False,
     out: str | Path | None = None,
     progress: bool = False,
@@ -57,10 +60,14 @@ def evaluate(
         channel: A channel, or text in the same form.
         crc: End every message with this CRC. Its bits count as message bits. Each decoder that can use it is given it,
             unless its text has the option ``crc=false``.
+        count: Count errors on the ``"message"`` bits, or on all bits of the ``"codeword"``. There a decoder with coded
+            output decides each bit by itself, and any other by the codeword of its message.
         seed: The seed of messages and noise.
         min_errors: A point ends with the batch in which the block errors reach this count.
         max_blocks: Or it ends at this many blocks.
         stop_on: Whose errors must reach the count: every decoder's, or only the first one's.
+        until_ber: Take the points in ascending order, and end after the first where every BER is below this.
+        until_bler: The same for the BLER. With both, the curves must pass both.
         ml_bound: Also count ``ml_errors``: the blocks whose decision is likelier than the word sent. Maximum-likelihood
             decoding of the same LLRs loses at least those.
         out: A result file, kept up to date. One from the same code, channel, seed and decoders is continued, once
@@ -75,7 +82,8 @@ def evaluate(
         True
     """
     code, channel, tested = Code.of(code), Channel.of(channel), labelled_decoders(decoders)
-    levels = _levels(ebn0_db)
+    floors = {metric: _floor(x, metric) for metric, x in (("ber", until_ber), ("bler", until_bler)) if x is not None}
+    levels = sorted(_levels(ebn0_db)) if floors else _levels(ebn0_db)
     for label, (decoder, entry) in tested.items():
         decoder.check_code(code)
         for level in min(levels), max(levels):
@@ -87,8 +95,11 @@ def evaluate(
     )
     result = Result(code, channel, as_int(seed, "seed", 0), {label: x.entry for label, x in tested.items()}, limits)
     result.ml_bound = as_flag(ml_bound, "ml_bound")
+    result.count = as_choice(count, "count", get_args(Count))
     if result.ml_bound and not code.binary:
         raise ValueError(f"the ML bound needs the LLRs of coded bits, and {code} sends real symbols")
+    if result.count == "codeword" and not code.binary:
+        raise ValueError(f"count='codeword' counts coded bits, and {code} sends real symbols")
     if crc is not None:
         result.crc = as_crc(crc)
         if result.crc.width >= code.k - code.fillers:
@@ -115,12 +126,20 @@ def evaluate(
                         result.first_batch = FirstBatch(level, more, margins)
                     counts = result.points[level] = {label: counts[label] + more[label] for label in tested}
                     save_if_due()
+            if floors and all(getattr(each, x) < floor for each in counts.values() for x, floor in floors.items()):
+                break
     return result
 
 
 def _replica(tested: DecoderUnderTest, device: torch.device) -> DecoderUnderTest:
     """With noise from the CPU, a model still runs where its weights are."""
     return tested if device == CPU else tested._replace(decoder=placed(tested.decoder, device))
+
+
+def _floor(given: Any, metric: str) -> float:
+    if not 0 < (floor := as_float(given, f"until_{metric}")) < 1:
+        raise ValueError(f"until_{metric} must lie between 0 and 1, got {floor:g}")
+    return floor
 
 
 def _levels(ebn0_db: Any) -> list[float]:

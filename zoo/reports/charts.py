@@ -1,8 +1,8 @@
 """Plots as data, which a card can store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.result import Result
@@ -20,6 +20,8 @@ class Chart:
         scatter: Draw no lines, and write each point's label beside it.
         references: Computed curves, as rows of ``[x, y]``. They are grey, and are cut off below the series.
         decoders: The decoder behind a label, which sets its colour and marker. By default the label is taken for it.
+        cases: For each label, its decoder's label and its case, such as a rate. With these, the case sets the colour
+            and the marker, the decoder sets the dashes, and the legend lists each once.
     """
 
     title: str
@@ -30,6 +32,15 @@ class Chart:
     scatter: bool = False
     references: dict[str, list[list[float]]] = field(default_factory=dict)
     decoders: dict[str, str] = field(default_factory=dict)
+    cases: dict[str, list[str]] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the arguments that rebuild it."""
+        return {name: value for name, value in asdict(self).items() if name != "cases" or value}
+
+    def without_intervals(self) -> Self:
+        """Return the chart with its measured values alone."""
+        return replace(self, series={label: [row[:2] for row in rows] for label, rows in self.series.items()})
 
     def rounded(self) -> Self:
         """Return the chart with four digits to each number, which is all that a plot shows."""

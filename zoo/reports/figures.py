@@ -1,6 +1,7 @@
 """One figure of the error rates in any number of results."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,8 +13,9 @@ from zoo.evaluation import bounds
 from zoo.evaluation.result import Metric, Result
 from zoo.reports.charts import Chart, curve_charts
 from zoo.reports.merging import label_of, merged, title_and_labels
+from zoo.reports.panels import Panels, panel_charts
 
-_REFERENCE_POINTS = 60
+_REFERENCE_POINTS, _MOST_COLUMNS = 60, 3
 
 
 def plot(
@@ -24,6 +26,8 @@ def plot(
     metric: Metric | None = None,
     labels: Sequence[str] | None = None,
     title: str | None = None,
+    panels: Panels | None = None,
+    intervals: bool = True,
     uncoded: bool = False,
     normal_approximation: bool = False,
 ) -> Any:
@@ -36,11 +40,13 @@ def plot(
         metric: Draw only ``"ber"`` or ``"bler"``.
         labels: New labels, one for each curve.
         title: By default a new figure names the code and channel, and ``ax`` keeps its title.
+        panels: Draw a column of panels for each ``"k"``, ``"rate"``, ``"code"`` or ``"channel"``, with one legend.
+        intervals: Draw the intervals, and the bounds of points that have no errors.
         uncoded: Add uncoded BPSK on AWGN.
         normal_approximation: Add an estimate of the least BLER that any code of the same size has on AWGN.
 
     Returns:
-        ``ax`` if it was given. Otherwise the new axes: one with ``metric``, or else a list.
+        ``ax`` if it was given. Otherwise the new axes: a single one with ``metric`` and no ``panels``, or else a list.
     """
     from zoo.reports import plots  # Matplotlib is slow to import.
 
@@ -48,33 +54,51 @@ def plot(
         if not isinstance(path, str | Path):
             raise ValueError(f"path must name a file, got {type(path).__name__}; give axes as ax=")
         plots.image_format(Path(path))
-    curves, panels = merged(results, labels), None if ax is None else list(np.ravel(ax))
+    curves, given = merged(results, labels), None if ax is None else list(np.ravel(ax))
+    if given is not None and panels is not None:
+        raise ValueError("panels makes a figure of its own; leave out ax")
+    iterations = any(curve.stops_early for curve in curves) or len(given or ()) == 3
     shared, names = title_and_labels(curves)
-    sources = {name: (curve, label_of(curve)) for name, curve in zip(names, curves, strict=True)}
-    if title is None:
-        title = shared if ax is None else ""  # A user's axes may hold other codes too.
-    iterations = any(curve.stops_early for curve in curves) or len(panels or ()) == 3
-    charts = ber, bler, *_ = curve_charts(title, sources, iterations)
-    _add_references(
-        ber, bler, curves, as_flag(uncoded, "uncoded"), as_flag(normal_approximation, "normal_approximation")
-    )
-    if metric is not None:
-        charts = [ber if as_choice(metric, "metric", get_args(Metric)) == "ber" else bler]
-    if panels is not None and not 0 < len(panels) <= len(charts):
-        raise ValueError(f"ax must hold 1 to 3 axes, and just one with a metric; got {len(panels)}")
-    charts = charts[: len(panels or charts)]
-    if normal_approximation and not any(chart is bler for chart in charts):
-        raise ValueError("the normal approximation is a block error rate; draw it with the metric bler")
-    if panels is None:
-        figure = plots.new_figure(for_pyplot=path is None)
-        plots.fill_figure(figure, [charts])
-        ax = figure.axes if metric is None else figure.axes[0]
+    decoders = {label_of(curve) for curve in curves}
+    if panels is not None or (given is None and 1 < len(decoders) <= len(curves) / 2):
+        groups = panel_charts(curves, panels, iterations)
     else:
-        plots.fill_axes(panels, charts)
-        figure = panels[0].figure.figure  # The axes may lie in a subfigure.
+        sources = {name: (curve, label_of(curve)) for name, curve in zip(names, curves, strict=True)}
+        # A user's axes may hold other codes too.
+        groups = [(curves, curve_charts(shared if ax is None else "", sources, iterations))]
+    columns = []
+    for own, charts in groups:
+        ber, bler, *_ = charts
+        _add_references(
+            ber, bler, own, as_flag(uncoded, "uncoded"), as_flag(normal_approximation, "normal_approximation")
+        )
+        if metric is not None:
+            charts = [ber if as_choice(metric, "metric", get_args(Metric)) == "ber" else bler]
+        if given is not None and not 0 < len(given) <= len(charts):
+            raise ValueError(f"ax must hold 1 to 3 axes, and just one with a metric; got {len(given)}")
+        charts = charts[: len(given or charts)]
+        if normal_approximation and not any(chart is bler for chart in charts):
+            raise ValueError("the normal approximation is a block error rate; draw it with the metric bler")
+        if title is not None and panels is None:
+            charts = [replace(chart, title=title) for chart in charts]
+        columns.append(charts if as_flag(intervals, "intervals") else [each.without_intervals() for each in charts])
+    if given is None:
+        figure = plots.new_figure(for_pyplot=path is None)
+        plots.fill_figure(figure, columns if panels is None else _in_rows(columns), title if panels else None)
+        ax = figure.axes if metric is None or panels else figure.axes[0]
+    else:
+        plots.fill_axes(given, columns[0])
+        figure = given[0].figure.figure  # The axes may lie in a subfigure.
     if path is not None:
         plots.save_figure(figure, Path(path).expanduser())
     return ax
+
+
+def _in_rows(columns: list[list[Chart]]) -> list[list[Chart]]:
+    """Lay the panels side by side, with a row for each metric, and begin again below where they are many."""
+    width = -(-len(columns) // -(-len(columns) // _MOST_COLUMNS))
+    bands = (columns[start : start + width] for start in range(0, len(columns), width))
+    return [list(row) for band in bands for row in zip(*band, strict=True)]
 
 
 def _add_references(ber: Chart, bler: Chart, curves: list[Result], uncoded: bool, normal_approximation: bool) -> None:

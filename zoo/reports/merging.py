@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from zoo.channels import Awgn
-from zoo.codes import LearnedCode
+from zoo.codes import Benchmark, LearnedCode
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.result import Result
 
@@ -16,8 +16,9 @@ _LONGEST_SPEC = 80
 def merged(results: Result | Iterable[Result], labels: Sequence[str] | None = None) -> list[Result]:
     """Return a result with one decoder for each curve. These are for showing: no one run gave their counts.
 
-    Results share a curve if code, channel, CRC, label, options and weights agree. At a point that several have, the
-    counts of different seeds add up. Those of one seed are of the same blocks, so the longest run stands for all.
+    Results share a curve if code, channel, CRC, counted bits, label, options and weights agree. At a point that
+    several have, the counts of different seeds add up. Those of one seed are of the same blocks, so the longest run
+    stands for all.
 
     Args:
         labels: New labels, one for each curve.
@@ -25,7 +26,7 @@ def merged(results: Result | Iterable[Result], labels: Sequence[str] | None = No
     groups: list[tuple[Any, str, list[Result]]] = []
     for result in [results] if isinstance(results, Result) else results:
         for label, entry in result.decoders.items():
-            key = result.code, result.channel, result.crc, label, entry
+            key = result.code, result.channel, result.crc, result.count, label, entry
             if (runs := next((runs for other, _, runs in groups if other == key), None)) is None:
                 groups.append((key, label, runs := []))
             runs.append(result)
@@ -44,7 +45,7 @@ def label_of(curve: Result) -> str:
 
 def title_and_labels(curves: Sequence[Result]) -> tuple[str, list[str]]:
     """Return what the curves' settings share, and their labels. Those that need it get the rest of their setting."""
-    settings, labels = [*map(_setting_parts, curves)], [*map(label_of, curves)]
+    settings, labels = [*map(setting_parts, curves)], [*map(label_of, curves)]
     shared = [len(set(parts)) == 1 for parts in zip(*settings, strict=True)]
     title = [part for part, same in zip(settings[0], shared, strict=True) if same and part and part != "Awgn"]
     full = []
@@ -55,10 +56,25 @@ def title_and_labels(curves: Sequence[Result]) -> tuple[str, list[str]]:
     return ", ".join(title), full
 
 
-def _setting_parts(curve: Result) -> tuple[str, ...]:
+class SettingParts(NamedTuple):
+    """The words for each thing that a curve was measured on. Those that go without saying are empty."""
+
+    family: str
+    k: str
+    rate: str
+    channel: str
+    crc: str
+    counted: str
+
+
+def setting_parts(curve: Result) -> SettingParts:
+    """Name a result's setting."""
     code, channel = curve.code, "Awgn" if curve.channel == Awgn() else curve.channel.to_spec()
-    family = "" if isinstance(code, LearnedCode) else type(code).__name__
-    return family, f"K = {code.k}", f"rate {code.label}", channel, curve.crc.label if curve.crc else ""
+    family = (
+        "" if isinstance(code, LearnedCode) else code.family if isinstance(code, Benchmark) else type(code).__name__
+    )
+    crc, counted = curve.crc.label if curve.crc else "", "all coded bits" * (curve.count == "codeword")
+    return SettingParts(family, f"K = {code.k}", f"rate {code.label}", channel, crc, counted)
 
 
 def _one_curve(label: str, runs: list[Result]) -> Result:
@@ -79,7 +95,7 @@ def _relabelled(curve: Result, label: str) -> Result:
 
 def _told_apart(curves: list[Result]) -> list[Result]:
     """Where the label and the setting's short form are the same, add the code in full, or else a number."""
-    names, seen, distinct = [(label_of(curve), _setting_parts(curve)) for curve in curves], Counter[Any](), []
+    names, seen, distinct = [(label_of(curve), setting_parts(curve)) for curve in curves], Counter[Any](), []
     for curve, name in zip(curves, names, strict=True):
         seen[name] += 1
         specs = [

@@ -1,6 +1,7 @@
 """Drawing charts with Matplotlib, and writing them to files."""
 
 import io
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ from PIL import Image
 from zoo.core.files import write_output
 from zoo.core.text import printable
 from zoo.reports.charts import Chart
-from zoo.reports.styles import curve_styles, reference_style
+from zoo.reports.styles import case_styles, curve_styles, reference_style
 
 _PANEL_INCHES, _LONE_PANEL_INCHES, _SCATTER_INCHES = (4.0, 3.3), (5.0, 3.8), (6.0, 4.2)
 _DPI, _PNG_COLOURS, _MOST_MARKERS = 200, 128, 20
@@ -57,20 +58,27 @@ def new_figure(for_pyplot: bool) -> Figure:
     return pyplot.figure()
 
 
-def fill_figure(figure: Figure, rows: Sequence[Sequence[Chart]]) -> None:
+def fill_figure(figure: Figure, rows: Sequence[Sequence[Chart]], title: str | None = None) -> None:
     """Size an empty figure for rows of charts, and draw them above one legend."""
     charts, columns = [chart for row in rows for chart in row], max(map(len, rows))
     has_scatter = any(chart.scatter for chart in charts)
     width, height = _SCATTER_INCHES if has_scatter else _LONE_PANEL_INCHES if columns == 1 else _PANEL_INCHES
     figure.set_size_inches(width * columns, height * len(rows))
     figure.set_layout_engine("constrained")
-    styles = curve_styles(_decoders(charts))
+    if title:
+        figure.suptitle(_plain(title), fontsize="medium")
+    cases = {label: parts for chart in charts for label, parts in chart.cases.items()}
+    styles, keys = case_styles(cases) if cases else (curve_styles(_decoders(charts)), {})
     references = list(dict.fromkeys(label for chart in charts for label in chart.references))
     for line, row in enumerate(rows):
         for place, chart in enumerate(row):
             axes = figure.add_subplot(len(rows), columns, line * columns + place + 1)
             _draw(axes, chart, styles, references)
-    _legend_below(figure, _legend_entries(figure.axes))
+    for name in {chart.y for chart in charts if not chart.scatter and len(charts) > 1}:
+        _share_range([axes for axes, chart in zip(figure.axes, charts, strict=True) if chart.y == name])
+    entries: dict[str, Artist] = {_plain(name): Line2D([], [], **style) for name, style in keys.items()}
+    others = _legend_entries(figure.axes)
+    _legend_below(figure, entries | {name: x for name, x in others.items() if name not in map(_plain, cases)})
     if has_scatter:
         figure.draw_without_rendering()
     for axes, chart in zip(figure.axes, charts, strict=True):
@@ -111,6 +119,14 @@ def _plain(text: str, width: int = 60) -> str:
     """Matplotlib takes text between dollar signs for a formula, and hides a label that starts with an underscore."""
     lines = textwrap.fill(printable(text), width, break_on_hyphens=False)
     return (" " if text.startswith("_") else "") + lines.replace("$", r"\$")
+
+
+def _share_range(panels: Sequence[Axes]) -> None:
+    """Give panels of one quantity the same vertical range, so that their curves can be compared."""
+    if len(panels) > 1 and len({axes.get_yscale() for axes in panels}) == 1:
+        lows, highs = zip(*(axes.get_ylim() for axes in panels), strict=True)
+        for axes in panels:
+            axes.set_ylim(min(lows), max(highs))
 
 
 def _legend_below(figure: Figure, entries: Mapping[str, Artist]) -> None:
@@ -162,7 +178,8 @@ def _draw(axes: Axes, chart: Chart, styles: Mapping[str, dict[str, Any]], refere
             axes.plot(*x_and_y, label=_plain(label), markevery=1 + len(shown) // (_MOST_MARKERS + 1), **style)
         if bars := [(row[0], *row[2:]) for row in shown if row[2:]]:
             axes.vlines(*zip(*bars, strict=True), color=style["color"], linewidth=0.7)
-        for x, *_, high in (row for row in rows if row[2:] and row not in shown):
+        least = min((row[1] for row in shown), default=math.inf)  # A bound above a measured point says nothing.
+        for x, *_, high in (row for row in rows if row[2:] and row not in shown and row[-1] < least):
             axes.plot(x, high, color=style["color"], **_UPPER_BOUND)
             axes.update_datalim([(x, high / 1.5)])  # Room for the arrow.
     for label, rows in chart.references.items():

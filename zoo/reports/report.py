@@ -37,7 +37,7 @@ class Section:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the section in JSON types."""
-        charts = [[asdict(chart) for chart in row] for row in self.charts]
+        charts = [[chart.to_dict() for chart in row] for row in self.charts]
         return vars(self) | {"results": [result.to_dict() for result in self.results], "charts": charts}
 
     @classmethod

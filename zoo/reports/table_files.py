@@ -4,14 +4,19 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 from zoo.core.extras import require
 from zoo.core.files import write_output
+from zoo.core.inputs import as_choice
 from zoo.core.text import printable
 from zoo.evaluation.result import Result
+from zoo.reports.ln_ber import ln_ber_note, ln_ber_rows, ln_ber_table
+from zoo.reports.markdown import escape
 from zoo.reports.merging import label_of, merged
-from zoo.reports.tables import Table, counts_table, setting, threshold_table
+from zoo.reports.tables import Table, counts_table, latex_text, setting, threshold_table
+
+Layout: TypeAlias = Literal["counts", "ln-ber"]
 
 TABLE_SUFFIXES = (".csv", ".md", ".tex")
 _COUNTS = ("blocks", "bits", "block_errors", "bit_errors", "mean_iterations", "ml_errors")
@@ -26,6 +31,7 @@ def write_table(
     labels: Sequence[str] | None = None,
     ber: float | None = None,
     bler: float | None = None,
+    layout: Layout = "counts",
 ) -> None:
     """Write a row for each decoder and point. Results merge as in ``plot``.
 
@@ -35,15 +41,20 @@ def write_table(
         labels: New labels, one for each curve.
         ber: In Markdown and LaTeX, add a table of the Eb/N0 that each decoder needs for this rate.
         bler: The same for a block error rate.
+        layout: ``"ln-ber"`` writes −ln BER as papers on block codes do, with a row for each code.
     """
     path, curves = Path(path).expanduser(), merged(results, labels)
     check_table_path(path)
-    text = io.StringIO()
+    text, is_ln_ber = io.StringIO(), as_choice(layout, "layout", get_args(Layout)) == "ln-ber"
     if (suffix := path.suffix.lower()) == ".csv":
-        csv.writer(text, lineterminator="\n").writerows([_COLUMNS, *(map(_no_formula, x) for x in _rows(curves))])
+        rows = ln_ber_rows(curves) if is_ln_ber else [list(_COLUMNS), *_rows(curves)]
+        csv.writer(text, lineterminator="\n").writerows(map(_no_formula, row) for row in rows)
     else:
-        tables = [curves_table(curves), *threshold_tables(curves, ber, bler)]
-        print(*(x.latex() if suffix == ".tex" else x.escaped().markdown() for x in tables), sep="\n\n", file=text)
+        tables = [ln_ber_table(curves) if is_ln_ber else curves_table(curves), *threshold_tables(curves, ber, bler)]
+        parts = [each.latex() if suffix == ".tex" else each.escaped().markdown() for each in tables]
+        if is_ln_ber and (note := ln_ber_note(curves)):
+            parts.insert(1, latex_text(note) if suffix == ".tex" else escape(note))
+        print(*parts, sep="\n\n", file=text)
     write_output(path, text.getvalue().encode())
 
 

@@ -11,11 +11,18 @@ from zoo.core.text import printable
 from zoo.evaluation.counts import ber_ratio
 from zoo.evaluation.result import Result
 from zoo.reports.markdown import escape
-from zoo.reports.merging import label_of, merged, title_and_labels
+from zoo.reports.merging import label_of, merged, setting_parts, title_and_labels
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--", "÷": r"$\div$"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "–": "--",
+        "−": "$-$",
+        "÷": r"$\div$",
+    }
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
 )
 _SCIENTIFIC = re.compile(r"(?<![\w.])(\d\.\d+)e(-?\d+)\b")
@@ -45,7 +52,7 @@ class Table(NamedTuple):
 
     def latex(self) -> str:
         """Return a ``tabular`` for the package booktabs."""
-        return self._laid_out(_BOOKTABS, lambda cell: _SCIENTIFIC.sub(r"$\1 \\cdot 10^{\2}$", cell.translate(_LATEX)))
+        return self._laid_out(_BOOKTABS, latex_text)
 
     def escaped(self) -> "Table":
         """Return the table with cells that Markdown shows as they are."""
@@ -62,6 +69,11 @@ class Table(NamedTuple):
         return tabulate(rows, columns, style, disable_numparse=True, stralign="left" if is_aligned else None)
 
 
+def latex_text(text: str) -> str:
+    """Return what LaTeX sets as this text, with powers of ten as formulas."""
+    return _SCIENTIFIC.sub(r"$\1 \\cdot 10^{\2}$", text.translate(_LATEX))
+
+
 def scientific(value: float, digits: int = 3) -> str:
     """Write a rate briefly.
 
@@ -74,10 +86,12 @@ def scientific(value: float, digits: int = 3) -> str:
 
 
 def setting(result: Result) -> str:
-    """Name the code, and the channel unless it is BPSK on AWGN."""
+    """Name the code, the channel unless it is BPSK on AWGN, and the counted bits unless they are the message."""
     code = result.code
     channel = "" if result.channel == Awgn() else f", {result.channel.to_spec()}"
-    return f"{type(code).__name__} K = {code.k}, rate {code.label}{channel}"
+    parts = setting_parts(result)
+    counted = f", {parts.counted}" if parts.counted else ""
+    return f"{parts.family or type(code).__name__} {parts.k}, {parts.rate}{channel}{counted}"
 
 
 def counts_table(results: Sequence[Result]) -> Table:

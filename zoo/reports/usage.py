@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from zoo.codes import LearnedCode
+from zoo.codes import LearnedCode, Linear
 from zoo.core.model import Model
 from zoo.core.text import printable
 from zoo.decoders.base import Decoder
@@ -33,7 +33,7 @@ def example(model: Model, source: str) -> str:
     if not isinstance(decoder := model, Decoder):
         return "\n".join([*lines, f"model = {load_call(source)}"])
     lines.append(f"decoder = {load_call(source)}")
-    if isinstance(getattr(decoder, "code", None), LearnedCode):
+    if isinstance(getattr(decoder, "code", None), LearnedCode | Linear):
         lines.append("code = decoder.code")
     elif (code := next((x for x in example_codes(decoder) if type(x).__module__.startswith("zoo.")), None)) is not None:
         lines.append(f"code = zoo.codes.Code.of({_quoted(code.to_spec())})")

@@ -1,7 +1,8 @@
-"""The standards' tables, as CSV files beside this one. Indices start at 0.
+"""The tables of standards and of published codes, as CSV files beside this one. Indices start at 0.
 
 | File | Table |
 | --- | --- |
+| ``mackay_96_48`` | Code 96.33.964 of David MacKay's Encyclopedia of Sparse Graph Codes: the checks of each bit |
 | ``nr_ldpc_bg1``, ``nr_ldpc_bg2`` | TS 38.212, Tables 5.3.2-2 and 5.3.2-3 |
 | ``nr_polar_input`` | TS 38.212, Table 5.3.1.1-1: the interleaver that spreads a CRC among the message bits |
 | ``nr_polar_sequence`` | TS 38.212, Table 5.3.1.2-1: the positions, from the least reliable to the most |

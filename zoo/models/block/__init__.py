@@ -1,0 +1,1 @@
+"""Networks for one short linear block code, whichever it is."""
