@@ -11,16 +11,16 @@ model:
     encoder_lr: 1.0e-2
     lead_in_steps: 600
     union_bound: 3.0
-    bound_target: 1.5e-3
+    bound_target: 1.0e-3
     earlier_iterations: 0.5
 data:
   class_path: datamodules.MessageDataModule
   init_args:
     phases:
-      - {part: joint, batch_size: 512, ebn0_db: [1.5, 4.0]}
+      - {part: joint, batch_size: 1024, ebn0_db: [1.5, 4.0]}
     eval_ebn0_db: 4.0
     eval_blocks: 4096
     seed: 1
 trainer:
-  max_steps: 1900
-  val_check_interval: 380
+  max_steps: 5000
+  val_check_interval: 1000

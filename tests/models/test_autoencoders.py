@@ -27,7 +27,7 @@ FINGERPRINTS = {
     "turboae-cnn-100": "3bad74e9e4422cf0",
     "turboae-gru": "aa8a0052c890ae07",
     "turboae-mingru": "fd32efb9661df502",
-    "turboae-mingru-2": "b810158b7dd819b6",
+    "turboae-mingru-2": "81a9cea836895894",
     "turboae-serial": "ebe37c117a13d4c5",
     "turboae-serial-2": "246a3c0a539922ef",
 }
