@@ -1,19 +1,19 @@
 # The checkpoints for short block codes share this text. Each gives its own `words`, which the text quotes.
 _block_codes:
-  - &levels [3.0, 4.0, 5.0, 6.0]
-  - &own {case: AWGN, decoders: [$model], options: {count: codeword, min_errors: 1000, max_blocks: 100000}}
+  - &levels [4.0, 5.0, 6.0]
+  - &own {case: BPSK on AWGN, decoders: [$model], options: {count: codeword, min_errors: 2000, max_blocks: 100000}}
   - &classical
-    case: AWGN
+    case: BPSK on AWGN
     decoders:
       sum-product 5: sum-product:iterations=5,schedule=flooding,stop=syndrome
       sum-product 50: sum-product:iterations=50,schedule=flooding,stop=syndrome
     options: {count: codeword, min_errors: 1000, max_blocks: 1000000}
-  - &osd {case: AWGN, decoders: [osd], options: {count: codeword, min_errors: 200, max_blocks: 1000000}}
+  - &osd {case: BPSK on AWGN, decoders: [osd], options: {count: codeword, min_errors: 200, max_blocks: 1000000}}
   - &rates
     title: Error rates
     show: ln_ber
-    target: {ber: 5.0e-3}
-    plot: AWGN
+    target: {ber: 1.0e-3}
+    plot: BPSK on AWGN
     text: >-
       BPSK on AWGN, on the same noise, with errors counted over all n bits. Higher is better, and in brackets are the block
       errors. `sum-product` floods, for at most 5 or 50 iterations. {{ published }}
@@ -67,7 +67,12 @@ syndrome-mlp-bch-63-45:
     network: A residual network of dense layers that finds the wrong bits from their magnitudes and the syndrome.
     departures: The weights start at random. The gated layers, the optimiser SOAP and the retries are not the paper's.
   sections:
-    rates: *on_bch
+    rates:
+      <<: *rates
+      runs:
+        - {<<: *own, codes: &bch_levels {"Benchmark:name=BCH_N63_K45": *levels}, options: {count: codeword, min_errors: 2000, max_blocks: 3000000}}
+        - {<<: *classical, codes: *bch_levels}
+        - {<<: *osd, codes: *bch_levels}
     retries:
       title: With retries
       show: costs

@@ -1,5 +1,6 @@
 """A section's results as tables, a plot, and the figures that a card's text quotes."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -131,7 +132,8 @@ class Figures:
         """Return the target's rate against Eb/N0 for one case."""
         curves = {label: curve for (name, label), curve in self.curves.items() if name == case}
         # A curve that never reaches the target would stretch the axis over tens of dB.
-        end = max(max(curves[label]) for (name, label), needed in self.needed().items() if needed and name == case)
+        ends = [max(curves[label]) for (name, label), needed in self.needed().items() if needed and name == case]
+        end = max(ends, default=math.inf)
         curves = {label: {x: counts for x, counts in curve.items() if x <= end + 2} for label, curve in curves.items()}
         specs = {label: entry.spec for _, result in self.results for label, entry in result.decoders.items()}
         return replace(rate_charts(case, curves)["bler" in self.target], decoders=specs).rounded()

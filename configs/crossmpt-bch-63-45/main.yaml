@@ -1,4 +1,4 @@
-# Stage 1 of 2: six layers, from random weights. It is meant for a GPU.
+# From random weights. It is meant for a GPU.
 seed_everything: 0
 model:
   class_path: lightning_modules.BlockCodeModule

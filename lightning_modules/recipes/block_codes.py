@@ -11,7 +11,6 @@ from datamodules.groups import Group
 from lightning_modules.decoder import DecoderModule
 from zoo.decoders.base import Decoder
 from zoo.models.block.base import BlockNetwork
-from zoo.models.block.deepening import deepened
 
 
 class BlockCodeModule(DecoderModule):
@@ -19,23 +18,16 @@ class BlockCodeModule(DecoderModule):
 
     The loss is the mean over a network's iterations, if it has any. A ``CodedDataModule`` whose ``codes`` are None
     takes the network's code.
-
-    Args:
-        deepen: Give the network this many layers, at most twice its own. It starts with the same output, and the
-            earlier layers stay as they are.
     """
 
     decoder: BlockNetwork
-    _sources = (*DecoderModule._sources, "deepen")  # noqa: SLF001
 
-    def __init__(self, model: Decoder | None = None, *, deepen: int | None = None, **kwargs: Any) -> None:
+    def __init__(self, model: Decoder | None = None, **kwargs: Any) -> None:
         super().__init__(model, **kwargs)
         if not isinstance(self.decoder, BlockNetwork):
             raise ValueError("BlockCodeModule trains ecct, crossmpt, syndrome-mlp and neural-bp; use DecoderModule")
         if self._teachers:
             raise ValueError("BlockCodeModule learns from the bits that were sent, and takes no teacher")
-        if deepen is not None:
-            self.decoder = deepened(self.decoder, deepen)
 
     def setup(self, stage: str) -> None:
         if isinstance(self.datamodule, CodedDataModule) and not self.datamodule.codes:

@@ -14,7 +14,6 @@ from zoo.codes import Bch, Benchmark, Code, Linear, LteTurbo, NrLdpc, Polar, Tai
 from zoo.export import export
 from zoo.models import CrossMpt, Ecct, NeuralBp, SyndromeMlp
 from zoo.models.block.base import BlockNetwork
-from zoo.models.block.deepening import deepened
 from zoo.models.block.retrying import automorphisms
 
 SHIPPED = [name for name in zoo.list_models() if isinstance(zoo.load(name), BlockNetwork)]
@@ -107,21 +106,12 @@ def test_the_module_teaches_each_from_its_own_code(kind):
     assert module.loss(batch, 0).item() < 0.95 * before
 
 
-@pytest.mark.parametrize("kind", [Ecct, CrossMpt, SyndromeMlp])
-def test_a_deepened_network_starts_with_the_same_output(kind):
-    network, llr = kind(BCH, **SMALL[kind]), transmit(BCH, 8, 2.0)[1]
-    deeper = deepened(network, 2)
-    torch.testing.assert_close(deeper(llr, BCH), network(llr, BCH))
-    assert [all(x.requires_grad for x in layer.parameters()) for layer in deeper.layers] == [False, True]
-
-
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda: Ecct(BCH, width=30), "multiple of heads"),
         (lambda: Ecct(Code.of("Convolutional:k=9,generators=[7,-5]")), "not a linear code"),
         (lambda: BlockCodeModule(architecture="tinyturbo"), "use DecoderModule"),
-        (lambda: BlockCodeModule(NeuralBp(BCH), deepen=9), "NeuralBp has none"),
         (
             lambda: Trainer(max_steps=1, **QUIET).fit(DecoderModule(NeuralBp(BCH)), CodedDataModule(None, 2.0)),
             "no codes",
