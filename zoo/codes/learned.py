@@ -1,8 +1,6 @@
 """An autoencoder's encoder as a code."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -28,8 +26,6 @@ class LearnedCode(Code):
 
     binary = False
     fingerprint: str
-    load_model: ClassVar[Callable[[str], object]]
-    """How to get from ``model`` to the autoencoder. ``zoo.store`` sets it."""
 
     def __init__(
         self, model: str | None, k: int | None = None, n: int | None = None, fingerprint: str | None = None
@@ -90,7 +86,9 @@ class LearnedCode(Code):
     def _load(self) -> "LearnedCode":
         if self.model is None:
             raise ValueError("this code came from an unsaved model, so it cannot be rebuilt; use model.code")
-        code = getattr(LearnedCode.load_model(self.model), "code", None)
+        from zoo.store.loading import load
+
+        code = getattr(load(self.model), "code", None)
         if not isinstance(code, LearnedCode):
             raise ValueError(f"{self.model} is not an autoencoder, so it has no code of its own")
         return code

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from zoo.codes import LearnedCode
 from zoo.core.inputs import as_flag
 from zoo.core.model import Model
 from zoo.core.specs import parse_spec
@@ -123,6 +122,3 @@ def _is_folder(source: str | Path) -> bool:
 
 def _is_repository(source: str | Path) -> bool:
     return not _is_folder(source) and "/" in str(source)
-
-
-LearnedCode.load_model = staticmethod(load)

@@ -1,6 +1,8 @@
 """How kernels are compiled."""
 
 import hashlib
+import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -13,6 +15,8 @@ from numba.core.caching import FunctionCache
 _PACKAGE = Path(__file__).parents[3]
 _CALLERS = {"cli", "decoders", "evaluation", "export", "models", "receivers", "recordings", "reports", "store", "wifi"}
 """Packages that a kernel cannot import, so that editing them costs no compilation."""
+
+_PATIENCE_SECONDS = 2.0
 
 
 class _ForgivingCache(FunctionCache):
@@ -38,7 +42,28 @@ def kernel(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # There is no folder to write to.
         dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001
+    dispatcher.compile = _announced(dispatcher.compile)
     return dispatcher
+
+
+def _announced(compile_for: Callable[..., Any]) -> Callable[..., Any]:
+    """Tell a user at a terminal why nothing is happening, if a compilation takes long."""
+
+    def compile_with_notice(*arguments: Any) -> Any:
+        timer = threading.Timer(_PATIENCE_SECONDS, _announce)
+        timer.start()
+        try:
+            return compile_for(*arguments)
+        finally:
+            timer.cancel()
+
+    return compile_with_notice
+
+
+@cache  # Once is enough.
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("fec-zoo is compiling kernels for this CPU. They are kept, so the next start is quick.", file=sys.stderr)
 
 
 def inline(function: Callable[..., Any]) -> Any:
