@@ -1,6 +1,7 @@
 """The steps that prepare LLRs for an algorithm: clipping, and calibration to the waterfall of their code."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from torch import Tensor
 
@@ -9,7 +10,13 @@ from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.request import Request
 from zoo.codes import Code
 from zoo.llr import calibration
-from zoo.llr.magnitudes import clipped, rescale
+
+
+class Calibrated(NamedTuple):
+    """``[blocks, n]`` LLRs that are about true. ``may_fade`` is false if surely no block has deep fades."""
+
+    llr: Tensor
+    may_fade: bool
 
 
 @dataclass(slots=True)
@@ -48,12 +55,6 @@ class Conditioned(Algorithm):
 
     def check_call(self, llr: Tensor, request: Request) -> None:
         self.inner.check_call(llr, request)
-
-    def prepared(self, llr: Tensor, code: Code) -> Tensor:
-        """Apply the steps to ``[blocks, n]`` finite float32 LLRs."""
-        if self.clip is not None:
-            llr = clipped(llr, self.clip)
-        return rescale(llr, waterfall_factor(llr, code)) if self.normalize else llr
 
 
 def conditioned(algorithm: Algorithm, clip: float | None = None, normalize: bool = False) -> Algorithm:

@@ -18,7 +18,7 @@ from zoo.core.inputs import as_choice
 BACKENDS = ("cpu", "triton", "reference")
 """In the order in which they are asked. Triton is asked only about tensors that are not on the CPU."""
 
-_VECTORIZED = ("count_errors", "draw_batches", "linear_scan")
+_VECTORIZED = ("calibrate", "count_errors", "draw_batches", "linear_scan", "lstm")
 """The ops whose reference does not loop in Python, so that it suits any device, and any back end that lacks them."""
 
 # Like torch's own switches these hold for the whole process, so that they reach a simulation's threads.

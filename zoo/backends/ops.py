@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, Chunks, chunk_blocks
-from zoo.algorithms.conditioning import Conditioned
+from zoo.algorithms.conditioning import Calibrated, Conditioned
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.osd import Candidates, OsdSearch
@@ -20,7 +20,7 @@ from zoo.backends.reference import linear_scan as reference_scan
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
-from zoo.llr.magnitudes import rescale
+from zoo.llr.magnitudes import clipped, rescale
 
 
 def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> Decoded:
@@ -33,14 +33,22 @@ def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> D
         result = run_algorithm(algorithm.inner, rescale(calibrated, scale), code, request)
         return result if result.extrinsic is None else replace(result, extrinsic=rescale(result.extrinsic, 1 / scale))
 
-    chunks = Chunks(llr, request, algorithm.scale, chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k))
+    blocks = chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k, 32 * torch.get_num_threads())
+    chunks = Chunks(llr, request, algorithm.scale, blocks)
     for values, part in chunks:
-        prepared = algorithm.prepared(values, code)
+        prepared, may_fade = condition(algorithm, values, code)
         result = run_algorithm(algorithm.inner, prepared, code, part)
-        if algorithm.normalize:
+        if may_fade:
             result = with_further_scales(result, decode_at_scale, prepared, code, part, algorithm.most_iterations())
         chunks.add(result)
     return chunks.result()
+
+
+def condition(algorithm: Conditioned, llr: Tensor, code: Code) -> Calibrated:
+    """Apply an algorithm's steps to ``[blocks, n]`` finite float32 LLRs."""
+    if algorithm.clip is not None:
+        llr = clipped(llr, algorithm.clip)
+    return dispatch("calibrate", llr, code) if algorithm.normalize else Calibrated(llr, may_fade=False)
 
 
 def run_algorithm(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> Decoded:
@@ -100,6 +108,13 @@ def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
     if torch.compiler.is_compiling():  # Traced, it fuses with the layers around it, whose graph an op would break.
         return reference_scan.run(decay, drive)
     return dispatch("linear_scan", decay, drive)
+
+
+def lstm(network: nn.LSTM, inputs: Tensor) -> Tensor:
+    """Return the outputs of an LSTM with ``batch_first=True``, from a state of zeros. Gradients flow through it."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return network(inputs)[0]
+    return dispatch("lstm", inputs, network)
 
 
 def draw_batches(

@@ -50,7 +50,7 @@ class DescribedDecoder(Decoder):
 
     def conditioned(self, llr: Tensor, code: Code) -> Tensor:
         algorithm, finite = self.describe(code), super().conditioned(llr, code)
-        return algorithm.prepared(finite, code) if isinstance(algorithm, Conditioned) else finite
+        return ops.condition(algorithm, finite, code).llr if isinstance(algorithm, Conditioned) else finite
 
     def is_compiled(self, code: Code) -> bool:
         return self.describe(code).is_data

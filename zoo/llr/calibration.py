@@ -85,9 +85,9 @@ SINGLE_PASS = Waterfall(
     apart=1,
     limit=40.0,
 )
-_BOOST_ROUNDS, _MAX_BOOST = 5, 32.0
-_BITS_IN_WATERFALL = 1.06
-_FAINT_LLR = 0.5
+BOOST_ROUNDS, MAX_BOOST = 5, 32.0
+BITS_IN_WATERFALL = 1.06
+FAINT_LLR = 0.5
 
 
 def waterfall_factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> Tensor:
@@ -105,7 +105,7 @@ def waterfall_factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall)
 
 def _factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> tuple[Tensor, Tensor]:
     """Return the factors, and which blocks are uneven."""
-    factor, bits = _even_factor(mother, k, fillers, waterfall), _BITS_IN_WATERFALL * (k - fillers) + 2 * fillers
+    factor, bits = _even_factor(mother, k, fillers, waterfall), BITS_IN_WATERFALL * (k - fillers) + 2 * fillers
 
     def uneven_factor(blocks: Tensor) -> Tensor:
         cutoff = cutoff_factor(blocks, bits)
@@ -113,7 +113,7 @@ def _factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> tuple
 
     with torch.no_grad():
         scaled, allowed, (low, high) = finite_magnitudes(mother) * factor, doubt_allowed(mother, bits), waterfall.band
-        faded = count_above(scaled, _FAINT_LLR) < (1 - waterfall.faded_share) * count_above(scaled, 0.0)
+        faded = count_above(scaled, FAINT_LLR) < (1 - waterfall.faded_share) * count_above(scaled, 0.0)
         # A short block's figures are rough, so they must be further out where nothing else points to a fade.
         too_small = total_doubt(scaled / torch.where(faded, low, 0.75 * low)) > allowed
         too_sure = _sureness(scaled, waterfall) > torch.where(faded, waterfall.surest, 6.0)
@@ -137,9 +137,9 @@ def _even_factor(mother: Tensor, k: int, fillers: int, waterfall: Waterfall) -> 
     # An unknown value counts as no error here, since it has already raised the rate.
     magnitude = (mother.abs() * factor).clamp(max=1e6).masked_fill(mother == 0, 1e6)
     boost = torch.ones_like(factor)
-    for _ in range(_BOOST_ROUNDS):
+    for _ in range(BOOST_ROUNDS):
         predicted = (-boost * magnitude).clamp(min=-60).sigmoid().sum(1, keepdim=True) / informed
-        boost = (boost * predicted / allowed).clamp(1, _MAX_BOOST)
+        boost = (boost * predicted / allowed).clamp(1, MAX_BOOST)
     return factor * boost**waterfall.overshoot
 
 

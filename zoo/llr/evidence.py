@@ -13,12 +13,15 @@ from torch.nn.functional import softplus
 
 from zoo.core.inputs import CERTAIN
 
-_SURE = 40.0
-_LEAST_SHARE = 0.25
+SURE = 40.0
+LEAST_SHARE = 0.25
 _LEAST_AMPLITUDE, _MOST_AMPLITUDE = 0.8, 5.0
 """Es/N0 from -5 to 11 dB."""
 
-_DEEP_FADE_RATIO = 2.2
+CUTOFF_OCTAVES = tuple(64 / 2**halving for halving in range(10))
+"""The steps of the bisection in ``cutoff_factor``."""
+
+DEEP_FADE_RATIO = 2.2
 """Of the magnitudes' arithmetic mean to their geometric mean. It is about 1.4 on AWGN, and 2 on Rayleigh fading."""
 
 
@@ -39,7 +42,7 @@ def has_deep_fades(llr: Tensor) -> Tensor:
     count = count_above(magnitude, 0.0).clamp(min=1)
     relative = magnitude / (magnitude.sum(1, keepdim=True) / count).clamp(min=1e-37)
     mean_logarithm = torch.where(magnitude > 0, relative.clamp(min=1e-30).log(), 0).sum(1, keepdim=True) / count
-    return mean_logarithm[:, 0] < -math.log(_DEEP_FADE_RATIO)
+    return mean_logarithm[:, 0] < -math.log(DEEP_FADE_RATIO)
 
 
 def predicts_an_error(logits: Tensor) -> Tensor:
@@ -105,11 +108,11 @@ def doubt_allowed(llr: Tensor, bits: Tensor | float) -> Tensor:
     magnitude = finite_magnitudes(llr.detach())
     finite, largest = count_above(magnitude, 0.0), magnitude.amax(1, keepdim=True)
     certain = count_above(llr.abs(), 0.0) - finite
-    wanted = (bits - certain).clamp(min=_LEAST_SHARE * bits)
+    wanted = (bits - certain).clamp(min=LEAST_SHARE * bits)
     # One huge value stands for known bits as infinity does, unless it is so common that it is a hard decision.
     marked = count_above(magnitude, 0.9999 * largest)
     are_known = (marked == count_above(magnitude, largest / 64)) & (marked < 1.25 * bits)
-    wanted = torch.maximum(wanted, marked * are_known + _LEAST_SHARE * bits)
+    wanted = torch.maximum(wanted, marked * are_known + LEAST_SHARE * bits)
     return llr.shape[1] - torch.minimum(wanted, 0.95 * finite)
 
 
@@ -123,13 +126,13 @@ def cutoff_factor(llr: Tensor, bits: Tensor | float) -> Tensor:
     magnitude, allowed = finite_magnitudes(llr), doubt_allowed(llr, bits)
     with torch.no_grad():
         factor = torch.ones_like(allowed)
-        for octaves in (64, 32, 16, 8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8):
+        for octaves in CUTOFF_OCTAVES:
             too_small = total_doubt(magnitude * factor) > allowed
             factor = torch.where(too_small, factor * 2.0**octaves, factor / 2.0**octaves)
         factor = torch.where((magnitude > 0).any(1, keepdim=True), factor, 1)
     scaled = magnitude * factor
     for _ in range(2):  # Newton's steps, which also carry the gradient.
-        scaled = scaled.clamp(max=_SURE)
+        scaled = scaled.clamp(max=SURE)
         doubt = _doubt(scaled)
         slope = (doubt * scaled / 2 * (scaled / 2).tanh()).sum(1, keepdim=True) + 1e-3
         step = ((doubt.sum(1, keepdim=True) - allowed) / slope).clamp(-0.1, 0.1).exp()
@@ -175,5 +178,5 @@ def _in_unit_of_largest(llr: Tensor) -> Tensor:
 
 
 def _doubt(magnitude: Tensor) -> Tensor:
-    decay = (magnitude.clamp(max=_SURE) / -2).exp()
+    decay = (magnitude.clamp(max=SURE) / -2).exp()
     return 2 * decay / (1 + decay * decay)

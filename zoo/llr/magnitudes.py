@@ -11,12 +11,15 @@ from zoo.llr.evidence import count_above, finite_magnitudes
 SAFE_RANGE = 2.0**60
 """A block whose largest LLR is above this, or below its inverse, is brought nearer to 1 before it is decoded."""
 
-_OUTLIER = 16.0
-_PART, _ERASED, _LOWEST_LEVEL = 1 / 8, 1 / 64, 1 / 6
+OUTLIER = 16.0
+PART, ERASED, LOWEST_LEVEL = 1 / 8, 1 / 64, 1 / 6
 
 
 def range_exponent(llr: Tensor) -> Tensor | None:
     """Return ``[blocks, 1]`` powers of two, on the CPU, that bring extreme blocks into float32's range, or None."""
+    largest = torch.maximum(llr.detach().amax(1), -llr.detach().amin(1))
+    if float(largest.min()) >= 1 / SAFE_RANGE and float(largest.max()) <= SAFE_RANGE:  # As nearly always.
+        return None
     magnitude = llr.detach().abs().nan_to_num(posinf=0.0)
     magnitude = magnitude.masked_fill(magnitude == CERTAIN, 0)  # An earlier check has put that for infinity.
     largest = magnitude.amax(1, keepdim=True)
@@ -45,8 +48,8 @@ def clipped(llr: Tensor, level: float) -> Tensor:
     certain = llr.abs() >= CERTAIN
     magnitude = finite_magnitudes(llr)
     median, count = _median(magnitude), count_above(magnitude, 0.0)
-    near = count_above(magnitude, _ERASED * median / _LOWEST_LEVEL) - count_above(magnitude, median / _LOWEST_LEVEL)
-    limit = level * refined(median, near < (1 - _PART) * count, lambda rows: _level(rows)[0], magnitude)
+    near = count_above(magnitude, ERASED * median / LOWEST_LEVEL) - count_above(magnitude, median / LOWEST_LEVEL)
+    limit = level * refined(median, near < (1 - PART) * count, lambda rows: _level(rows)[0], magnitude)
     return torch.where(certain, llr, llr.clamp(-limit, limit))
 
 
@@ -70,11 +73,11 @@ def robust_mean(llr: Tensor, exponent: float) -> Tensor:
 
     def careful_mean(magnitude: Tensor) -> Tensor:
         level, count = _level(magnitude)
-        return total(torch.minimum(magnitude, _OUTLIER * level)) / count.clamp(min=1)
+        return total(torch.minimum(magnitude, OUTLIER * level)) / count.clamp(min=1)
 
     # Most rows have neither outliers nor erasures, which two counts show more quickly than a median is found.
-    doubtful = 2 * count_above(magnitude, largest / _OUTLIER) <= count
-    doubtful = doubtful | (count_above(magnitude, _ERASED * largest) < (1 - _PART) * count)
+    doubtful = 2 * count_above(magnitude, largest / OUTLIER) <= count
+    doubtful = doubtful | (count_above(magnitude, ERASED * largest) < (1 - PART) * count)
     mean = refined(total(magnitude) / count.clamp(min=1), doubtful, careful_mean, magnitude)
     return torch.where(mean > 0, mean, 1)
 
@@ -85,12 +88,12 @@ def _level(magnitude: Tensor) -> tuple[Tensor, Tensor]:
     An erasure is a value far below the row's strong part. The median is kept within sight of that part too.
     """
     ranked, count = magnitude.sort(1, descending=True).values, count_above(magnitude, 0.0)
-    strong, stronger = (ranked.gather(1, (share * count).long()) for share in (_PART, _PART / 2))
+    strong, stronger = (ranked.gather(1, (share * count).long()) for share in (PART, PART / 2))
     # Values that lie so close together are as good as certain, and the rest may well be signal.
     strong = strong * (stronger > 1.002 * strong)
-    kept = count_above(magnitude, _ERASED * strong)
-    count = torch.where(kept < (1 - _PART) * count, kept, count)
-    return torch.maximum(ranked.gather(1, (count / 2).long()), _LOWEST_LEVEL * strong), count
+    kept = count_above(magnitude, ERASED * strong)
+    count = torch.where(kept < (1 - PART) * count, kept, count)
+    return torch.maximum(ranked.gather(1, (count / 2).long()), LOWEST_LEVEL * strong), count
 
 
 def _median(magnitude: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from zoo.codes import CRC16, CRC24A, CRC24B, Crc, NrLdpc
@@ -14,6 +15,9 @@ TargetRate: TypeAlias = float | str | Fraction
 
 _MOST_WITH_CRC16 = 3824
 _MAX_TBS = 1 << 21  # Above any in the standard.
+
+_kept_code = lru_cache(maxsize=64)(lambda *sizes, **options: NrLdpc(*sizes, **options))
+"""A code works out its graph when that is first needed, so the next frame is to get the same object."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Segmentation:
         lengths = share_coded_bits(g, qm, layers, self.count)
         # A limited buffer holds a transport block of tbs_lbrm bits at rate 2/3.
         n_cb = None if tbs_lbrm is None else 3 * as_int(tbs_lbrm, "tbs_lbrm", self.count) // (2 * self.count)
-        alike = {n: NrLdpc(self.k, n, rv, base_graph=self.base_graph, n_cb=n_cb, qm=qm) for n in set(lengths)}
-        return tuple(alike[n] for n in lengths)
+        rv = as_int(rv, "rv", 0, 3)
+        return tuple(_kept_code(self.k, n, rv, base_graph=self.base_graph, n_cb=n_cb, qm=int(qm)) for n in lengths)
 
 
 def segment(tbs: int, rate: TargetRate) -> Segmentation:

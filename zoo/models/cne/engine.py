@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.func import functional_call
 
+from zoo.backends import ops
 from zoo.core.inputs import as_flag, as_int
 from zoo.models.precision import recurrent_gradients
 
@@ -54,7 +55,7 @@ class Engine(nn.Module):
         """
         embedded = self.embedded(llr, mask)
         with recurrent_gradients(self.lstm, embedded):
-            output = self.lstm(embedded)
+            output = ops.lstm(self.lstm, embedded) if type(self.lstm) is nn.LSTM else self.lstm(embedded)
         features = output[0] if isinstance(output, tuple) else output
         if not torch.jit.is_tracing() and features.shape != (wanted := (*embedded.shape[:2], 2 * self.hidden)):
             raise ValueError(f"the network of build_network must return shape {wanted}, got {tuple(features.shape)}")

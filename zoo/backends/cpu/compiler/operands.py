@@ -160,6 +160,9 @@ class Operand:
         builder = function().builder
         return Operand(builder.zext(builder.bitcast(self.ir, ir.IntType(self.lanes)), _type(INDEX)))
 
+    def lane(self, number: int) -> "Operand":
+        return Operand(function().builder.extract_element(self.ir, ir.IntType(32)(number)))
+
     def count_ones(self) -> "Operand":
         return _llvm("ctpop", self.ir)
 
