@@ -9,13 +9,13 @@ from torch import Tensor
 from zoo.channels.base import MAX_SETTING, Channel
 from zoo.channels.fading import MIN_GAIN
 from zoo.channels.modulation import Modulation, ModulationName, complex_normal
+from zoo.channels.subcarriers import FFT, HT, LEGACY, PILOTS
 from zoo.codes.interleavers import wifi_interleaver
 from zoo.core.devices import constant, uploaded
 from zoo.core.inputs import as_choice, as_float, as_int
 
-_PILOTS = (-21, -7, 7, 21)
-_FFT, _TAPS, _SAMPLE_NS = 64, 16, 50.0
-_OUTERMOST = {"a": 26, "n": 28}
+_TAPS, _SAMPLE_NS = 16, 50.0
+_SUBCARRIERS = {each.standard: each for each in (LEGACY, HT)}
 
 
 class WifiOfdm(Channel):
@@ -45,7 +45,7 @@ class WifiOfdm(Channel):
     ) -> None:
         self._modulation = Modulation(modulation)
         self.bits_per_symbol = self._modulation.bits
-        self.standard = as_choice(standard, "standard", _OUTERMOST)
+        self.standard = as_choice(standard, "standard", _SUBCARRIERS)
         self.delay_ns, self.csi = as_float(delay_ns, "delay_ns"), as_choice(csi, "csi", ("ls", "perfect"))
         if not 0 <= self.delay_ns <= MAX_SETTING:
             raise ValueError(f"delay_ns must not be negative, nor above {MAX_SETTING:,}; got {delay_ns}")
@@ -62,7 +62,7 @@ class WifiOfdm(Channel):
         filler = torch.randint(2, (len(bits), -bits.shape[1] % len(places)), generator=generator, device=bits.device)
         interleaved = torch.cat([bits.long(), filler], 1).unflatten(1, (-1, len(places)))[..., places.argsort()]
         data = self._modulation.modulate(interleaved.flatten(1), 1, generator).unflatten(1, (interleaved.shape[1], -1))
-        sent, n0 = torch.cat([data, data.new_ones(*data.shape[:2], len(_PILOTS))], -1), n0[..., None]
+        sent, n0 = torch.cat([data, data.new_ones(*data.shape[:2], len(PILOTS))], -1), n0[..., None]
         gain, pilots = self._frequency_response(bits, generator)[:, None], slice(data.shape[2], None)
         received = gain * sent + n0.sqrt() * complex_normal(sent.shape, bits, generator)
         # Drawn with perfect knowledge too, so that both kinds of receiver leave the generator alike.
@@ -78,15 +78,12 @@ class WifiOfdm(Channel):
             llr = self._modulation.distance_difference(symbols) * snr.repeat_interleave(self.bits_per_symbol, 1)
         return llr.view(interleaved.shape)[..., places].flatten(1)[:, : bits.shape[1]]
 
-    def _subcarriers(self) -> list[int]:
-        edge = _OUTERMOST[self.standard]
-        return [number for number in range(-edge, edge + 1) if number and number not in _PILOTS]
-
     def _frequency_response(self, bits: Tensor, generator: torch.Generator | None) -> Tensor:
         """Return the ``[blocks, subcarriers]`` gains of the data, and then of the pilots."""
         delays = torch.arange(_TAPS, dtype=torch.float32, device=bits.device)
         profile = (-delays * _SAMPLE_NS / max(self.delay_ns, 1e-3) / 2).exp()
         taps = complex_normal((len(bits), _TAPS), bits, generator) * profile
-        numbers = constant((*self._subcarriers(), *_PILOTS), bits.device, torch.long)
-        gain = taps @ (-2j * math.pi / _FFT * delays[:, None] * numbers).exp()
+        used = _SUBCARRIERS[self.standard]
+        numbers = constant((*used.numbers[used.data].tolist(), *PILOTS.tolist()), bits.device, torch.long)
+        gain = taps @ (-2j * math.pi / FFT * delays[:, None] * numbers).exp()
         return gain / gain.abs().square().mean(1, keepdim=True).clamp(min=MIN_GAIN).sqrt()
