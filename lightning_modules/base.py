@@ -24,7 +24,7 @@ from lightning_modules.precision import bfloat16_autocast, check_precision
 from lightning_modules.starting import model_arguments, starting_model
 from zoo.core.devices import trusted_values
 from zoo.core.inputs import as_choice, as_flag, as_int
-from zoo.core.model import hold_frozen_parts
+from zoo.core.model import Model, hold_frozen_parts
 from zoo.core.value import build, named_arguments
 from zoo.decoders.base import Decoder
 from zoo.store.folder import current_history, weights_sha256
@@ -68,12 +68,15 @@ class ZooModule(_KnowsItsCall, CountingModule):
         stage: What the model's history will say of this run.
     """
 
+    model_kind: ClassVar[type[Model]] = Decoder
+    """The class of the models that it trains."""
+
     _sources: ClassVar[tuple[str, ...]] = ("start_from",)
     """The arguments that only say where the first weights come from, which a checkpoint must do without."""
 
     def __init__(
         self,
-        model: Decoder | None = None,
+        model: Model | None = None,
         architecture: str | None = None,
         options: dict[str, Any] | None = None,
         start_from: Any = None,
@@ -84,7 +87,7 @@ class ZooModule(_KnowsItsCall, CountingModule):
     ) -> None:
         super().__init__()
         self.save_hyperparameters(ignore=["model", *(["start_from"] if isinstance(start_from, nn.Module) else [])])
-        self.decoder = starting_model(model, architecture, options, start_from).train()
+        self.decoder = starting_model(model, architecture, options, start_from, self.model_kind).train()
         self.schedule = as_choice(schedule, "schedule", ("linear", "cosine", "constant"))
         self.warmup_steps = as_int(warmup_steps, "warmup_steps", 0, MOST_STEPS)
         self.uses_bfloat16, self.is_compiled = as_flag(bfloat16, "bfloat16"), as_flag(compile, "compile")
@@ -265,7 +268,7 @@ class ZooModule(_KnowsItsCall, CountingModule):
         if "model" in kwargs:
             arguments = arguments | dict.fromkeys(arguments.keys() & {"architecture", "options"})
         elif parameter is not None and parameter.default is parameter.empty and "architecture" in saved:
-            kwargs["model"] = starting_model(None, saved["architecture"], saved["options"], None)
+            kwargs["model"] = starting_model(None, saved["architecture"], saved["options"], None, cls.model_kind)
         return super().load_from_checkpoint(checkpoint_path, *args, **(arguments | kwargs))
 
     def _choose_optimizer(self, name: str, lr_name: str, given: Any, lr: float | None, default_lr: float) -> float:
