@@ -43,6 +43,19 @@ class GraphExport(NamedTuple):
     open_axes: dict[str, dict[int, str]] | None = None
 
 
+class ReceiverExport(NamedTuple):
+    """One round of a receiver. ``zoo.export`` traces it on simulated frames, and checks it on others.
+
+    Attributes:
+        inputs: For each, in order, the names of its axes that may have any length.
+        outputs: The same.
+    """
+
+    function: Callable[..., tuple[Tensor, ...]]
+    inputs: dict[str, dict[int, str]]
+    outputs: dict[str, dict[int, str]]
+
+
 class TableExport(NamedTuple):
     """An extrinsic rule as a table of fixed-point numbers.
 
