@@ -27,6 +27,10 @@ from zoo.recordings.formats import kinds, raw
 from zoo.recordings.formats.samples import holds_samples
 
 _FRAMES_TRIED_WITH_OTHER_SIGN = 32
+_RECEIVER_HELP = (
+    "What makes LLRs of I/Q samples: plain, em, neural-receiver-wifi or ./FOLDER. Several are tried in turn. By "
+    "default plain and neural-receiver-wifi, or with --decoder plain alone."
+)
 
 
 def decode_command(
@@ -45,7 +49,15 @@ def decode_command(
     variable: options.VariableOption = None,
     llrs_per_frame: options.LlrsPerFrameOption = None,
     harq: Annotated[bool, typer.Option("--harq", help="Combine a frame that fails with those before it.")] = False,
-    sample_rate: Annotated[float | None, typer.Option(help="That of I/Q samples, in Hz: 20e6 or more.")] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="That of I/Q samples, in Hz: the bandwidth or more.")
+    ] = None,
+    receiver: Annotated[list[str] | None, typer.Option(help=_RECEIVER_HELP)] = None,
+    offset: Annotated[
+        float | None, typer.Option(help="How far the channel is above the samples' centre, in Hz.")
+    ] = None,
+    bandwidth: Annotated[float | None, typer.Option(help="The channel's, in Hz: 20e6, or else 10e6 or 5e6.")] = None,
+    antenna: Annotated[int | None, typer.Option(help="Which channel of a SigMF recording to read, from 0.")] = None,
     code: Annotated[str | None, typer.Option(help=f"Decode to bits, with no standard. {options.CODE_HELP}")] = None,
     crc: Annotated[str | None, typer.Option(help="What ends each message of --code: CRC16 or 0x11021.")] = None,
     false_pass: Annotated[float | None, typer.Option(help="How often noise may pass, by default 1e-6.")] = None,
@@ -68,9 +80,12 @@ def decode_command(
     decoding: FrameDecoding | CodeDecoding
     if code is None:
         _refuse({"crc": crc}, "is for --code; a standard's frames have their own")
-        decoding = FrameDecoding(reader, cascade, false_pass, sample_rate, harq, rvs, place)
+        decoding = FrameDecoding(
+            reader, cascade, false_pass, sample_rate, harq, rvs, place, receiver or None, offset, bandwidth, antenna
+        )
     else:
-        for_frames = {"llrs_per_frame": llrs_per_frame, "harq": harq, "sample_rate": sample_rate}
+        for_frames: dict[str, object] = {"llrs_per_frame": llrs_per_frame, "harq": harq, "sample_rate": sample_rate}
+        for_frames |= {"receiver": receiver or None, "offset": offset, "bandwidth": bandwidth, "antenna": antenna}
         _refuse(reader.given | for_frames | {"pcap": pcap, "save_llr": save_llr}, "is for a standard, not for --code")
         decoding = _code_decoding(reader, code, cascade, crc, false_pass, place)
     with ExitStack() as stack:
@@ -91,14 +106,19 @@ def decode_command(
                 if error:
                     output.add_error(path, error)
         finally:
-            output.finish(decoding.decoder_names, decoding.remarks())
+            output.finish(decoding.later_stages, decoding.remarks())
         if output.failed and not output.passed:
             _try_other_sign([path for path, error in files if not error], decoding)
+    hints = decoding.hints if isinstance(decoding, FrameDecoding) else []
+    if not (output.errors or output.passed or output.failed or output.unchecked or output.unsupported):
+        advice = (
+            "Check the sample rate and type, the channel's --offset and --bandwidth, and that I and Q are not swapped."
+        )
+        print("No frame was found.", *[] if hints else [advice], file=sys.stderr)
+    for hint in hints:
+        print(printable(hint), file=sys.stderr)
     if output.errors:
         raise typer.Exit(2)
-    if not (output.passed or output.failed or output.unchecked or output.unsupported):
-        advice = "Check the sample rate and type, that the channel is centred, and that I and Q are not swapped."
-        print("No frame was found.", advice, file=sys.stderr)
     if output.failed or not (output.passed or output.unchecked):
         raise typer.Exit(1)
 

@@ -48,10 +48,11 @@ class Output:
         corrected = _corrected_bits(found) if self.form == "json" else None
         for number, packet in enumerate(found.packets):
             ok = None if found.ok is None else packet.decoder is not None
+            stage = found.stages[number] if found.stages else packet.decoder
             if found.unsupported:
                 self.unsupported[found.unsupported] += 1
             elif ok:
-                self.passed[str(packet.decoder)] += 1
+                self.passed[str(stage)] += 1
             else:
                 self.failed, self.unchecked = self.failed + (ok is False), self.unchecked + (ok is None)
             name = f"{found.name}#{number}" if found.is_aggregate or len(found.packets) > 1 else found.name
@@ -61,7 +62,7 @@ class Output:
                 print(f"{printable(name)}\t{verdict}\t{found.unsupported or payload}\n", end="", flush=True)
             record = {"file": name, "ok": ok, "payload": payload, "error": None, "position": found.position}
             record |= {"decoder": packet.decoder, "iterations": found.iterations, "corrected_bits": corrected}
-            self._record(record | found.signal)
+            self._record(record | found.signal | ({"stage": stage} if found.stages else {}))
 
     def add_error(self, path: Path, message: str) -> None:
         self.errors += 1
@@ -74,14 +75,14 @@ class Output:
             self.form = None
             print("\n]", flush=True)
 
-    def finish(self, decoders: list[str], remarks: list[str]) -> None:
-        """End the outputs, and sum up on standard error. ``decoders`` are in the order in which they were tried."""
+    def finish(self, later_stages: list[str], remarks: list[str]) -> None:
+        """End the outputs, and sum up on standard error. The stages are those after the first, in order."""
         self.end_list()
         if self.pcap and not self.errors:
             self.pcap.start()  # A run in which nothing passed leaves an empty file.
-        passed, later = self.passed.total(), [name for name in decoders[1:] if name != decoders[0]]
+        passed = self.passed.total()
         if passed + self.failed > 1 or (passed + self.failed and self.errors):
-            shares = [f"{self.passed[name]} only with {printable(name)}" for name in later]
+            shares = [f"{self.passed[name]} only with {printable(name)}" for name in later_stages]
             print(", ".join([f"{passed} of {passed + self.failed} frames passed", *shares]), file=sys.stderr)
         if self.unsupported:
             kinds = ", ".join(f"{count} × {kind}" for kind, count in self.unsupported.most_common())

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,7 +17,7 @@ from zoo.codes.crc import Check
 from zoo.core.devices import as_device, placed
 from zoo.core.inputs import as_float, saturate, widened
 from zoo.decoders.base import Decoder
-from zoo.store.loading import as_decoder
+from zoo.store.loading import as_decoder, stored_version
 
 FALSE_PASS = 1e-6
 """By default, the most often that a frame of pure noise may pass."""
@@ -48,8 +49,8 @@ class Stage(NamedTuple):
 class Cascade:
     """Decoders that a frame receiver tries in turn, each on the frames that all before it have failed.
 
-    A receiver makes one of any list that it gets as ``decoder``. Build it yourself to load the decoders only once, or
-    to change the bound.
+    A receiver makes one of any list that it gets as ``decoder``. Build it yourself to change the bound, or the
+    device.
 
     Each word that is tested against a check of w bits passes by accident with a chance of 2^-w, so the bound allows
     only so many words. A decoder that would test too many runs without the check, and only its decision is tested.
@@ -86,8 +87,11 @@ class Cascade:
 
     @classmethod
     def of(cls, given: "Decoders | None", default: "Decoders") -> "Cascade":
-        """Return the cascade for a receiver's ``decoder`` argument."""
+        """Return the cascade for a receiver's ``decoder`` argument. One of names alone is kept for further calls."""
         chosen: Any = default if given is None else given
+        names = [chosen] if isinstance(chosen, str | Path) else chosen
+        if isinstance(names, list | tuple) and names and all(isinstance(name, str | Path) for name in names):
+            return _of_names(tuple(names), tuple(map(stored_version, names)))
         return chosen if isinstance(chosen, Cascade) else cls(chosen)
 
     def check_code(self, code: Code) -> None:
@@ -96,7 +100,13 @@ class Cascade:
             decoder.check_code(code)
 
     def stages(
-        self, code: Code, check: Check | None, default_bound: float = FALSE_PASS, *, check_is_optional: bool = False
+        self,
+        code: Code,
+        check: Check | None,
+        default_bound: float = FALSE_PASS,
+        *,
+        check_is_optional: bool = False,
+        runs: Sequence[int] | None = None,
     ) -> list[Stage]:
         """Return the decoders in order, each with the check if it takes one and its words fit within the bound.
 
@@ -104,16 +114,18 @@ class Cascade:
             default_bound: The share of noise blocks that may pass, unless the user has set one.
             check_is_optional: A decoder that would test too many words runs without ``check``, alone or not and with
                 no warning, unless it has ``stop="crc"``.
+            runs: How often a frame may go through each decoder, if that is more than once.
         """
         self.check_code(code)
         bound, stages = self.false_pass or default_bound, list[Stage]()
-        spare = 0 if check is None else self._spare_words(check, bound)
+        runs = runs or [1] * len(self.decoders)
+        spare = 0 if check is None else self._spare_words(check, bound, sum(runs))
         for place, (name, given) in enumerate(zip(self.names, self.decoders, strict=True)):
             decoder = given.for_unknown_scale(code)
             takes_check = check is not None and "crc" in decoder.features(code)
             more = decoder.candidates(code) - 1 if takes_check else 0
-            if more <= spare:
-                spare -= more
+            if more * runs[place] <= spare:
+                spare -= more * runs[place]
             elif check_is_optional and getattr(decoder, "stop", None) != "crc":
                 takes_check = False
             else:
@@ -121,7 +133,8 @@ class Cascade:
                 effect = "noise may pass more often" if takes_check else "it runs without the check"
                 warnings.warn(
                     f"{name} tests up to {more + 1:,} words, and a false-pass bound of {bound:g} leaves it "
-                    f"{spare + 1:,}, so {effect}; to allow them, give --false-pass or Cascade(false_pass=...)",
+                    f"{spare // runs[place] + 1:,}, so {effect}; to allow them, give --false-pass or "
+                    "Cascade(false_pass=...)",
                     stacklevel=2,
                 )
             offered, words = (check, 1 + more) if takes_check else (None, 1)
@@ -132,18 +145,23 @@ class Cascade:
         """Return the name of the decoder that passed each frame, or None, in lists nested as the tensors are."""
         return np.array([None, *self.names], object)[((place + 1) * passed).numpy(force=True)[None]].tolist()[0]
 
-    def _spare_words(self, check: Check, bound: float) -> int:
-        """Return how many words may meet the check beyond each decoder's own decision, which always does."""
+    def _spare_words(self, check: Check, bound: float, decisions: int) -> int:
+        """Return how many words may meet the check beyond the decoders' own decisions, which always do."""
         allowed = int(bound * 2**check.width)
-        if len(self.decoders) > allowed == 1 and self.false_pass is None:
+        if decisions > allowed == 1 and self.false_pass is None:
             warnings.warn(
                 f"only one word should be tested against a check of {check.width} bits, so with {len(self.decoders)} "
                 "decoders noise may pass more often; to allow them, give --false-pass or Cascade(false_pass=...)",
                 stacklevel=3,
             )
-        elif len(self.decoders) > max(allowed, 1):
+        elif decisions > max(allowed, 1):
             raise ValueError(f"a check of {check.width} bits allows {allowed} decoders at a false_pass of {bound:g}")
-        return max(allowed - len(self.decoders), 0)
+        return max(allowed - decisions, 0)
+
+
+@lru_cache(maxsize=8)
+def _of_names(names: tuple[str | Path, ...], versions: object) -> Cascade:
+    return Cascade(names)
 
 
 def _name(decoder: Decoder | str | Path) -> str:

@@ -31,6 +31,7 @@ class Reception:
         code: For a block of a bare code whose word can be sent again, that code.
         made_good: How many failures, perhaps this one too, prove to have carried a payload that passed.
         signal: What a front end measured, as the further fields of ``zoo.wifi.ReceivedFrame``.
+        stages: For each packet, the stage of a front end that passed it, or None.
         is_aggregate: Whether its header says that it holds several packets.
         position: The sample at which its long training starts, or else the LLRs of the file's frames before it.
         recording: What it was cut from.
@@ -47,6 +48,7 @@ class Reception:
     code: Code | None = None
     made_good: int = 0
     signal: dict[str, Any] = field(default_factory=dict)
+    stages: list[str | None] = field(default_factory=list)
     is_aggregate: bool = False
     name: str = ""
     position: int = 0

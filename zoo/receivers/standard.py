@@ -26,16 +26,39 @@ class Field(NamedTuple):
     needed: bool = False
 
 
-class FrontEnd(NamedTuple):
+class Band(NamedTuple):
+    """Where a channel lies in a recording, in Hz: how far its centre is above the recording's, and how wide it is."""
+
+    sample_rate: float
+    offset_hz: float = 0.0
+    bandwidth_hz: float = 20e6
+
+
+class FrontEnd(ABC):
     """The way from a radio's samples to frames.
 
-    Attributes:
-        receive: Yields the frames in pieces of complex samples, given a cascade and the sample rate in Hz.
-        decoders: The default cascade.
+    Args:
+        decoder: As for a frame receiver, or None for its own under the bound ``false_pass``, on the ``device``.
+        receiver: What turns samples into LLRs, or None for its own.
     """
 
-    receive: Callable[[Iterable[np.ndarray], Cascade, float], Iterator[Reception]]
-    decoders: tuple[str, ...]
+    @abstractmethod
+    def __init__(
+        self, decoder: Any, receiver: Any, false_pass: float | None = None, device: torch.device | None = None
+    ) -> None: ...
+
+    @property
+    @abstractmethod
+    def stage_names(self) -> list[str]:
+        """What a frame may be passed by, in the order in which that is tried."""
+
+    @abstractmethod
+    def receive(self, pieces: Iterable[np.ndarray], band: Band) -> Iterator[Reception]:
+        """Yield the frames in pieces of complex samples."""
+
+    def hints(self, excerpt: np.ndarray, band: Band, has_passed: bool) -> list[str]:
+        """Say why frames were missed, as far as an excerpt of the recording shows."""
+        return []
 
 
 class LabelledBlock(NamedTuple):
@@ -66,7 +89,7 @@ class Standard(ABC):
     marks: ClassVar[tuple[str, ...]]
     payload_field: ClassVar[str] = "payload"
     decoder: ClassVar[str]
-    front_end: ClassVar[FrontEnd | None] = None
+    front_end: ClassVar[type[FrontEnd] | None] = None
     has_pcap: ClassVar[bool] = False
 
     @property

@@ -63,8 +63,8 @@ class CodeDecoding:
         self._stream = StreamDecoder(code, self._stages[0]) if isinstance(code, Convolutional) and is_stream else None
 
     @property
-    def decoder_names(self) -> list[str]:
-        return self.cascade.names
+    def later_stages(self) -> list[str]:
+        return [name for name in self.cascade.names if name != self.cascade.names[0]]
 
     def remarks(self) -> list[str]:
         """Return what the summary should add: how often noise passes a short CRC, and who was not given it."""

@@ -12,7 +12,7 @@ import torch
 from zoo.receivers.cascade import Cascade
 from zoo.receivers.harq import HarqProcess
 from zoo.receivers.reception import Reception
-from zoo.receivers.standard import Standard, TransportStandard
+from zoo.receivers.standard import Band, FrontEnd, Standard, TransportStandard
 from zoo.recordings.files import Reader
 from zoo.recordings.formats import kinds
 from zoo.recordings.formats.samples import Samples, holds_samples, read_samples
@@ -21,6 +21,8 @@ from zoo.recordings.standards import STANDARDS, named
 
 ShowProgress: TypeAlias = Callable[[float], None]
 """Takes the share of a file that is done."""
+
+_EXCERPT = 1 << 17
 
 
 @dataclass
@@ -32,6 +34,10 @@ class FrameDecoding:
         harq: Combine a transport block that fails with those that failed before it.
         rvs: The redundancy versions of a block's transmissions in turn, if those differ.
         device: Where each receiver's own decoders run.
+        receivers: Those for samples, in place of the front end's own.
+        offset_hz: That of the channel in samples, as in ``Band``.
+        bandwidth_hz: The same.
+        antenna: Which to read, of a file that has several.
     """
 
     reader: Reader
@@ -41,17 +47,25 @@ class FrameDecoding:
     harq: bool = False
     rvs: Sequence[int] = ()
     device: torch.device | None = None
+    receivers: Sequence[str] | None = None
+    offset_hz: float | None = None
+    bandwidth_hz: float | None = None
+    antenna: int | None = None
 
     def __post_init__(self) -> None:
         self._defaults: dict[Any, Cascade] = {}
+        self._front_ends: dict[Standard, FrontEnd] = {}
+        self.hints: list[str] = []
         self._processes: dict[Standard, HarqProcess] = {}
         self._doubted: Sequence[Standard] = ()
         self._settled: set[Standard] = set()
 
     @property
-    def decoder_names(self) -> list[str]:
-        """Those of the longest cascade that was used, in the order in which they are tried."""
-        return max((each.names for each in [self.cascade, *self._defaults.values()] if each), key=len, default=[])
+    def later_stages(self) -> list[str]:
+        """What was tried on the frames that failed at first, in order."""
+        cascades = [each.names for each in [self.cascade, *self._defaults.values()] if each]
+        orders = [*(each.stage_names for each in self._front_ends.values()), *cascades]
+        return [*dict.fromkeys(name for names in orders for name in names[1:] if name != names[0])]
 
     def remarks(self) -> list[str]:
         """Return what the summary should add: the doubt about the standard, if no frame that passed has settled it."""
@@ -64,12 +78,21 @@ class FrameDecoding:
         """Yield a file's frames. Whatever is wrong with it is a ``ValueError`` that starts with its path."""
         if holds_samples(path, self.reader.dtype, self.sample_rate):
             with kinds.naming(path):
-                for samples in read_samples(path, self.reader.dtype, self.sample_rate, self.reader.variable):
+                for samples in read_samples(
+                    path, self.reader.dtype, self.sample_rate, self.reader.variable, self.antenna
+                ):
                     yield from self._from_samples(samples, show_progress)
             return
-        if self.sample_rate is not None:
+        for_samples = {
+            "sample-rate": self.sample_rate,
+            "receiver": self.receivers,
+            "offset": self.offset_hz,
+            "bandwidth": self.bandwidth_hz,
+            "antenna": self.antenna,
+        }
+        if given := [flag for flag, value in for_samples.items() if value is not None]:
             raise ValueError(
-                f"{path}: --sample-rate is for I/Q samples; if these are, give --dtype cf32, cs16, cs8 or cu8"
+                f"{path}: --{given[0]} is for I/Q samples; if these are, give --dtype cf32, cs16, cs8 or cu8"
             )
         position, total, settled = 0, self.reader.count(path), list[Standard]()
         for frame in self.reader.frames(path):
@@ -125,18 +148,39 @@ class FrameDecoding:
     def _from_samples(self, samples: Samples, show_progress: ShowProgress) -> Iterator[Reception]:
         given = self.reader.given.get("standard")
         standard = named(given) if given else next(each for each in STANDARDS if each.front_end)
-        if (front_end := standard.front_end) is None:
+        if standard.front_end is None:
             raise ValueError(f"it holds I/Q samples, and {standard.title} is received only from LLRs")
-        pieces = _counted(samples, show_progress)
-        for found in front_end.receive(pieces, self._cascade(front_end.decoders), samples.sample_rate):
-            found.position, found.time_ns, found.frequency_hz = samples.at(found.position)
+        if standard not in self._front_ends:
+            self._front_ends[standard] = standard.front_end(self.cascade, self.receivers, self.false_pass, self.device)
+        band = Band(samples.sample_rate, self.offset_hz or 0.0)
+        band = band if self.bandwidth_hz is None else band._replace(bandwidth_hz=self.bandwidth_hz)
+        front_end, excerpt, has_passed = self._front_ends[standard], _Excerpt(), False
+        for found in front_end.receive(_watched(samples, excerpt, show_progress), band):
+            found.position, found.time_ns, centre_hz = samples.at(found.position)
             found.name, found.recording = f"{samples.name}@{found.position}", samples.name
+            found.frequency_hz, has_passed = centre_hz and centre_hz + band.offset_hz, has_passed or any(found.stages)
             yield found
+        with warnings.catch_warnings(action="ignore"):  # Damaged samples have had their warning.
+            hints = front_end.hints(excerpt.samples, band, has_passed) if len(excerpt.samples) else []
+        self.hints += [f"{samples.name}: {hint}" for hint in hints]
 
 
-def _counted(samples: Samples, show_progress: ShowProgress) -> Iterator[np.ndarray]:
+class _Excerpt:
+    """Keeps the stretch of a recording that has the most energy."""
+
+    def __init__(self) -> None:
+        self.samples, self._energy = np.zeros(0, np.complex64), 0.0
+
+    def add(self, piece: np.ndarray) -> None:
+        for stretch in np.array_split(piece, max(len(piece) // _EXCERPT, 1)):
+            if (energy := float(np.vdot(stretch, stretch).real)) > self._energy:
+                self.samples, self._energy = stretch, energy
+
+
+def _watched(samples: Samples, excerpt: _Excerpt, show_progress: ShowProgress) -> Iterator[np.ndarray]:
     count = 0
     for piece in samples.pieces:
+        excerpt.add(piece)
         yield piece
         count += len(piece)
         if samples.length:

@@ -10,6 +10,7 @@ from zoo.core.model import Model
 from zoo.core.specs import parse_spec
 from zoo.core.value import build
 from zoo.decoders.base import Decoder
+from zoo.models.receiver.base import Receiver
 from zoo.store.folder import CONFIG, WEIGHTS, current_weights, read_model
 from zoo.store.registry import CLASSICAL, architecture_class
 from zoo.store.shipped import list_models, shipped_folder
@@ -90,9 +91,19 @@ def as_decoder(given: Decoder | str | Path) -> Decoder:
             "your own, subclass zoo.Decoder and call it in estimate(self, llr, code)"
         )
     decoder = given if isinstance(given, Model) else load(given)
+    if isinstance(decoder, Receiver):
+        name = decoder.loaded_from or type(decoder).__name__
+        raise ValueError(f"{name} is a receiver, and no zoo.Decoder; give it to zoo decode as --receiver")
     if not isinstance(decoder, Decoder):
         raise ValueError(f"{decoder.loaded_from or type(decoder).__name__} is a model, but no zoo.Decoder")
     return decoder
+
+
+def stored_version(source: str | Path) -> object:
+    """Return what changes whenever ``load`` would find another model in a folder, or None for any other source."""
+    name = parse_decoder_spec(source)[0] if isinstance(source, str) else source
+    config = Path(name).expanduser() / CONFIG  # It holds the SHA-256 of the weights.
+    return config.read_bytes() if _is_folder(name) and config.is_file() else None
 
 
 def local_folder(source: str | Path) -> Path | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -9,10 +10,11 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
-from zoo.wifi import ofdm
+from zoo.channels.demapper import bit_llrs, level_metrics
+from zoo.channels.subcarriers import FFT, PILOTS
 from zoo.wifi.estimation import EARLY, realigned, spectra
 from zoo.wifi.header import Header
-from zoo.wifi.ofdm import FFT, PILOTS, Mode
+from zoo.wifi.ofdm import Mode
 from zoo.wifi.synchronization import rotation
 
 USUAL_CLOCK_OFFSET, MOST_CLOCK_OFFSET = 40e-6, 100e-6
@@ -23,23 +25,54 @@ _DRIFT_STEP, _GROUP = 0.2, 16
 _RADIANS = 2 * np.pi / FFT  # By which a delay of one sample turns each further subcarrier.
 
 
+class Tracked(NamedTuple):
+    """DATA fields, and what their pilots tell.
+
+    Attributes:
+        points: ``[frames, symbols, subcarriers]`` equalised points, times their ``snr``.
+        snr: ``[frames, subcarriers]``.
+        clock_offsets: The share by which each frame is longer than it should be.
+        frequency: The offset that each preamble's estimate has left, in radians a sample.
+        phases: ``[frames, symbols]`` factors that undo the phase noise which then remains.
+    """
+
+    points: np.ndarray
+    snr: np.ndarray
+    clock_offsets: np.ndarray
+    frequency: np.ndarray
+    phases: np.ndarray
+
+
 def demodulate(samples: np.ndarray, origin: int, headers: Sequence[Header]) -> Tensor:
-    """Return ``[frames, n]`` de-interleaved LLRs, pad included, of DATA fields with one ``layout``.
+    """Return ``[frames, n]`` de-interleaved max-log LLRs, pad included, of the fields that ``track`` takes."""
+    mode, tracked = headers[0].mode, track(samples, origin, headers)
+    assert mode is not None
+    points, modulation = tracked.points.take(mode.subcarriers.data, -1), mode.modulation
+    parts = torch.from_numpy(np.stack([points.real, points.imag][: modulation.axes]))
+    snr = torch.from_numpy(tracked.snr.take(mode.subcarriers.data, -1)[:, None])
+    llr = bit_llrs(level_metrics(parts, snr, modulation.levels), modulation.sides, exact=False).numpy()
+    llr = llr.reshape(mode.qm, -1, points.shape[2]).transpose(1, 0, 2).reshape(-1, len(mode.interleaver))
+    return torch.from_numpy(llr.take(_coded_places(mode), -1).reshape(len(points), -1))
+
+
+def track(samples: np.ndarray, origin: int, headers: Sequence[Header]) -> Tracked:
+    """Equalise DATA fields with one ``layout``.
 
     Args:
         origin: The number of the first of the ``samples``.
     """
     first, mode = headers[0], headers[0].mode
     assert mode is not None
-    subcarriers, gains = mode.subcarriers, np.stack([header.gains for header in headers])
-    starts, frequency, dc, noise, delays = (
-        np.array([getattr(header, name) for header in headers])[:, None]
-        for name in ("start", "frequency", "dc", "noise", "window_delay")
+    subcarriers, gains = mode.subcarriers, np.array([header.gains for header in headers])
+    starts, frequency, dc, noise = (
+        np.array([getattr(header.preamble, name) for header in headers])[:, None]
+        for name in ("start", "frequency", "dc", "noise")
     )
+    delays = np.array([header.window_delay for header in headers])[:, None]
     matched = gains.conj() / noise.astype(np.float32)
     snr, matched = (gains * matched).real, realigned(matched, delays, subcarriers)
     times = first.data_time - FFT + mode.symbol_samples * np.arange(1, first.symbols + 1)
-    elapsed, pilot_values = times - first.gains_time, _pilot_values(mode.mcs is not None, len(times))
+    elapsed, pilot_values = times - first.gains_time, mode.pilots(len(times))
 
     def symbols(bodies: np.ndarray) -> np.ndarray:
         places = bodies + delays - EARLY
@@ -50,46 +83,23 @@ def demodulate(samples: np.ndarray, origin: int, headers: Sequence[Header]) -> T
         return spectra(windows, subcarriers) * matched[:, None] * rotation(frequency, places)[..., None]
 
     points, pilot_snr = symbols(times), snr[:, subcarriers.pilots]
-    drift = elapsed * _clock_offsets(points[..., subcarriers.pilots] * pilot_values, pilot_snr, elapsed)[:, None]
+    clock_offsets = _clock_offsets(points[..., subcarriers.pilots] * pilot_values, pilot_snr, elapsed)
+    drift = elapsed * clock_offsets[:, None]
     # The windows follow by whole samples, or they would leave the guard interval.
     if (shifts := np.rint(drift).astype(int) * (abs(drift[:, -1:]) > 1)).any():
         points, drift = symbols(times + shifts), drift - shifts
     points *= rotation(drift[..., None], -_RADIANS * subcarriers.numbers)
-    pilots = np.vecdot(pilot_values, points[..., subcarriers.pilots])
-    points *= _phases(pilots, pilot_snr.sum(1, keepdims=True), round(elapsed[0] / mode.symbol_samples))[..., None]
-    return torch.from_numpy(_demapped(points.take(subcarriers.data, -1), snr[:, None, subcarriers.data], mode))
-
-
-def _demapped(points: np.ndarray, snr: np.ndarray, mode: Mode) -> np.ndarray:
-    """Return max-log LLRs, in the encoder's order, of ``[frames, symbols, subcarriers]`` points weighted by ``snr``."""
-    levels, sides = _axis(mode.qm)
-    parts = np.stack([points.real, points.imag][: mode.qm])
-    nearest = (levels * (levels * snr - 2 * parts))[sides].min(2)  # Squared distances, less a common term.
-    llr = (nearest[:, 0] - nearest[:, 1]).transpose(2, 3, 4, 1, 0).reshape(*points.shape[:2], -1)
-    return llr.take(mode.interleaver, -1).reshape(len(points), -1)
+    pilots, lead = np.vecdot(pilot_values, points[..., subcarriers.pilots]), round(elapsed[0] / mode.symbol_samples)
+    turns, phases = _phases(pilots, pilot_snr.sum(1, keepdims=True), lead)
+    points *= (rotation(turns[:, None], lead + np.arange(len(times))) * phases)[..., None]
+    return Tracked(points, snr, clock_offsets, turns / mode.symbol_samples, phases)
 
 
 @cache
-def _axis(qm: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the levels of one axis of a constellation, and for each of its bits those where it is 0 and 1."""
-    width = max(qm // 2, 1)
-    place = np.arange(1 << width)
-    levels = 2.0 * place - place[-1]
-    bits = (place ^ place >> 1) >> np.arange(width)[::-1, None] & 1
-    levels /= np.sqrt(min(qm, 2) * np.mean(levels**2))
-    return levels.astype(np.float32).reshape(-1, 1, 1, 1, 1), bits.argsort().reshape(width, 2, -1)
-
-
-def _pilot_values(is_ht: bool, count: int) -> np.ndarray:
-    return _pilot_table(is_ht).take(np.arange(count), 0, mode="wrap")
-
-
-@cache
-def _pilot_table(is_ht: bool) -> np.ndarray:
-    """Return one period of the DATA field's pilots. In 802.11n their pattern also moves by one in each symbol."""
-    numbers = np.arange(len(PILOTS) * len(ofdm.PILOT_POLARITY))[:, None]
-    pattern = ofdm.PILOT_VALUES.take(is_ht * numbers + np.arange(len(PILOTS)), mode="wrap")
-    return pattern * ofdm.PILOT_POLARITY.take(numbers + (3 if is_ht else 1), mode="wrap")
+def _coded_places(mode: Mode) -> np.ndarray:
+    """Return where each coded bit of a symbol is among its ``[bit of an axis, axis, subcarrier]`` LLRs."""
+    places = np.arange(len(mode.interleaver)).reshape(-1, mode.modulation.axes, len(mode.subcarriers.data))
+    return places.T.ravel()[mode.interleaver]
 
 
 def _clock_offsets(pilots: np.ndarray, snr: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
@@ -112,11 +122,15 @@ def _clock_offsets(pilots: np.ndarray, snr: np.ndarray, elapsed: np.ndarray) -> 
     return (best - steps + fraction.clip(-1, 1)) * (MOST_CLOCK_OFFSET / steps)
 
 
-def _phases(pilots: np.ndarray, snr: np.ndarray, lead: int) -> np.ndarray:
-    """Return the factors that undo each symbol's phase, given ``[frames, symbols]`` sums of pilots and their total SNR.
+def _phases(pilots: np.ndarray, snr: np.ndarray, lead: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steady turn in a symbol, and the factors that undo the rest of each symbol's phase.
 
-    The frequency offset that the preamble left is fitted to the whole frame. What then remains is phase noise, which is
-    averaged over fewer symbols the cleaner the pilots are. The training came ``lead`` symbols before the first.
+    The turn is the frequency offset that the preamble left, fitted to the whole frame. What then remains is phase
+    noise, which is averaged over fewer symbols the cleaner the pilots are.
+
+    Args:
+        pilots: ``[frames, symbols]`` sums of them, whose total SNR is ``snr``.
+        lead: How many symbols before the first the training came.
     """
     (frames, count), places = pilots.shape, np.arange(lead + pilots.shape[1])
     series = np.zeros((frames, len(places)), np.complex64)
@@ -125,12 +139,13 @@ def _phases(pilots: np.ndarray, snr: np.ndarray, lead: int) -> np.ndarray:
     turns = _turns(size)
     variance = 0.01 + 0.2 / snr  # Of the turn in a symbol, generously.
     evidence = (np.abs(scipy.fft.fft(series, size)) / np.sqrt(snr * (count + _TRAINING_WEIGHT))) ** 2
-    steady = rotation(turns[(evidence - turns**2 / (2 * variance)).argmax(1), None], places)
+    best = turns[(evidence - turns**2 / (2 * variance)).argmax(1)]
+    steady = rotation(best[:, None], places)
     sums, rows = np.zeros((frames, len(places) + 1), complex), np.arange(frames)[:, None]
     np.cumsum(series * steady, 1, complex, sums[:, 1:])
     reach = np.minimum(60 / np.sqrt(snr) + 1, 20).astype(int)
     averaged = sums[rows, np.minimum(places + reach + 1, len(places))] - sums[rows, np.maximum(places - reach, 0)]
-    return (steady * np.sign(averaged).conj().astype(np.complex64))[:, lead:]
+    return best, np.sign(averaged[:, lead:]).conj().astype(np.complex64)
 
 
 @cache

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from zoo.wifi.ofdm import FFT, GUARD, LEGACY, Subcarriers
+from zoo.channels.subcarriers import FFT, GUARD, LEGACY, Subcarriers
 
 EARLY = 4
 """How many samples into the guard interval each FFT window starts, unless the paths call for another place."""
@@ -79,17 +79,11 @@ def realigned(values: np.ndarray, delays: np.ndarray, subcarriers: Subcarriers) 
 @cache
 def _path_responses() -> tuple[np.ndarray, np.ndarray]:
     """Return the ``[paths, 52]`` gains of each path alone, and their ``[paths, paths]`` correlations."""
-    responses = np.exp(-2j * np.pi / FFT * (EARLY + _PATHS[:, None]) * LEGACY.numbers).astype(np.complex64)
+    responses = LEGACY.responses(EARLY + _PATHS)
     return responses, responses @ responses.conj().T / len(LEGACY.numbers)
 
 
 @cache
 def _delay_models(subcarriers: Subcarriers) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvectors and eigenvalues of the gains' covariance for each span, and last for no smoothing."""
-    apart = (subcarriers.numbers[:, None] - subcarriers.numbers) / FFT
-    covariances = [
-        np.sinc(apart * (last - first)) * np.exp(-2j * np.pi * apart * (EARLY + (first + last) / 2))
-        for first, last in _DELAY_SPANS
-    ]
-    strengths, bases = np.linalg.eigh([*covariances, np.eye(len(apart))])
-    return bases.astype(np.complex64), strengths.clip(0).astype(np.float32)[:, None]
+    bases, strengths = subcarriers.delay_models([(EARLY + first, EARLY + last) for first, last in _DELAY_SPANS])
+    return bases, strengths[:, None]

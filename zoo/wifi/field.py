@@ -73,10 +73,19 @@ def scrambling(seed: int, length: int) -> np.ndarray:
     return np.resize(_sequences()[seed], length)
 
 
+def scrambler_states(bits: np.ndarray) -> np.ndarray:
+    """Return the scrambler's state after the first seven of ``[frames, length]`` scrambled bits, which were zeros."""
+    return bits[:, :SEED_BITS].astype(np.intp) @ (1 << np.arange(SEED_BITS)[::-1])
+
+
+def first_state(state: int) -> int:
+    """Return the state that the scrambler had seven bits before it had this one."""
+    return int(scrambler_states(_sequences()[state, None, -2 * SEED_BITS :])[0])
+
+
 def descramble(bits: np.ndarray) -> np.ndarray:
-    """Descramble ``[frames, length]`` bits. The first seven of each were zeros, so they give the state."""
-    states = bits[:, :SEED_BITS].astype(np.intp) @ (1 << np.arange(SEED_BITS)[::-1])
-    rest = np.tile(_sequences()[states], bits.shape[1] // _PERIOD + 1)[:, : bits.shape[1] - SEED_BITS]
+    """Descramble ``[frames, length]`` bits."""
+    rest = np.tile(_sequences()[scrambler_states(bits)], bits.shape[1] // _PERIOD + 1)[:, : bits.shape[1] - SEED_BITS]
     return bits ^ np.concatenate([bits[:, :SEED_BITS], rest], axis=1)
 
 

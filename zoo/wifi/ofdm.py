@@ -1,27 +1,24 @@
-"""The subcarriers, training symbols and rates of 802.11 in 20 MHz (IEEE 802.11-2020, clauses 17 and 19)."""
+"""The preamble, pilots and rates of 802.11 in 20 MHz (IEEE 802.11-2020, clauses 17 and 19)."""
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from zoo.channels.modulation import Modulation
+from zoo.channels.subcarriers import FFT, GUARD, HT, LEGACY, PILOTS, SHORT_GUARD, SYMBOL, Subcarriers
 from zoo.codes.interleavers import wifi_interleaver
-from zoo.wifi.field import scrambling
+from zoo.wifi.field import SERVICE_BITS, TAIL_BITS, scrambling
 
 SAMPLE_RATE = 20_000_000
-FFT, GUARD, SHORT_GUARD = 64, 16, 8
-SYMBOL = FFT + GUARD
 
 # Places in a frame, in samples from the start of its first long training symbol.
 SHORT_TRAINING, SIGNAL, HT_LONG_TRAINING = -192, 2 * FFT, 2 * FFT + 4 * SYMBOL
 HT_PREAMBLE_END = HT_LONG_TRAINING + SYMBOL
 
-PILOTS = np.array([-21, -7, 7, 21])
 PILOT_VALUES = np.array([1, 1, 1, -1], np.float32)
 PILOT_POLARITY = 1 - 2 * scrambling(0b1111111, 127).astype(np.float32)
-
-_LONG_TRAINING = "++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"
 
 LEGACY_RATES = {
     "1101": (1, "1/2"),
@@ -38,27 +35,7 @@ LEGACY_RATES = {
 HT_RATES = ((1, "1/2"), (2, "1/2"), (2, "3/4"), (4, "1/2"), (4, "3/4"), (6, "2/3"), (6, "3/4"), (6, "5/6"))
 """The same by the MCS."""
 
-
-class Subcarriers:
-    """The subcarriers in use. An array over them runs from the lowest frequency to the highest.
-
-    Attributes:
-        numbers: Their places in the FFT, negative below the centre.
-        training: What the long training symbol has on each.
-        pilots: Which of them are the pilots.
-        data: Which are the others.
-    """
-
-    def __init__(self, standard: str, training: str) -> None:
-        self.standard, edge = standard, len(training) // 2
-        self.numbers = np.r_[-edge:0, 1 : edge + 1]
-        self.training = np.array([1 if sign == "+" else -1 for sign in training], np.float32)
-        is_pilot = np.isin(self.numbers, PILOTS)
-        self.pilots, self.data = np.flatnonzero(is_pilot), np.flatnonzero(~is_pilot)
-
-
-LEGACY, HT = Subcarriers("a", _LONG_TRAINING), Subcarriers("n", f"++{_LONG_TRAINING}--")
-LEGACY_IN_HT = slice(2, -2)
+_MODULATIONS = {each.bits: each for each in map(Modulation, ("bpsk", "qpsk", "16qam", "64qam"))}
 
 
 @dataclass(frozen=True)
@@ -82,15 +59,23 @@ class Mode:
         return LEGACY if self.mcs is None else HT
 
     @property
+    def modulation(self) -> Modulation:
+        return _MODULATIONS[self.qm]
+
+    @property
+    def guard(self) -> int:
+        return SHORT_GUARD if self.short_gi else GUARD
+
+    @cached_property
     def symbol_samples(self) -> int:
-        return FFT + (SHORT_GUARD if self.short_gi else GUARD)
+        return FFT + self.guard
 
     @cached_property
     def data_bits(self) -> int:
         """The bits that an OFDM symbol carries before coding."""
         return int(len(self.subcarriers.data) * self.qm * Fraction(self.rate))
 
-    @property
+    @cached_property
     def mbps(self) -> float:
         return self.data_bits * SAMPLE_RATE / self.symbol_samples / 1e6
 
@@ -98,3 +83,24 @@ class Mode:
     def interleaver(self) -> np.ndarray:
         """Where each coded bit of an OFDM symbol is sent."""
         return wifi_interleaver(self.subcarriers.standard, self.qm)
+
+    def symbols(self, length: int) -> int:
+        """Return the OFDM symbols of a DATA field with so many bytes."""
+        return -(-(SERVICE_BITS + 8 * length + TAIL_BITS) // self.data_bits)
+
+    def pilots(self, symbols: int) -> np.ndarray:
+        """Return the ``[symbols, 4]`` pilots of a DATA field."""
+        return _pilot_table(self.mcs is not None).take(np.arange(symbols), 0, mode="wrap")
+
+
+LEGACY_MODES = {bits: Mode(*rate) for bits, rate in LEGACY_RATES.items()}
+HT_MODES = {(mcs, gi): Mode(*rate, mcs, gi) for mcs, rate in enumerate(HT_RATES) for gi in (False, True)}
+SIGNAL_MODE = LEGACY_MODES["1101"]
+
+
+@cache
+def _pilot_table(is_ht: bool) -> np.ndarray:
+    """Return one period of the DATA field's pilots. In 802.11n their pattern also moves by one in each symbol."""
+    numbers = np.arange(len(PILOTS) * len(PILOT_POLARITY))[:, None]
+    pattern = PILOT_VALUES.take(is_ht * numbers + np.arange(len(PILOTS)), mode="wrap")
+    return pattern * PILOT_POLARITY.take(numbers + (3 if is_ht else 1), mode="wrap")

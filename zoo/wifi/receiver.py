@@ -1,5 +1,6 @@
 """From received LLRs to a PSDU and a verdict."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,10 +11,10 @@ from torch import Tensor
 
 from zoo.codes import Wifi
 from zoo.core.inputs import ArrayLike, as_llr, rows
-from zoo.receivers.cascade import Cascade, Decoders
+from zoo.receivers.cascade import Cascade, Decoders, Stage
 from zoo.receivers.reception import Packet
 from zoo.wifi.aggregate import DELIMITER_BYTES, subframes
-from zoo.wifi.field import FCS_BYTES, SEED_BITS, SERVICE_BITS, Fcs, data_code, descramble, passes_fcs
+from zoo.wifi.field import FCS_BYTES, SERVICE_BITS, Fcs, data_code, descramble, passes_fcs, scrambler_states
 
 DEFAULT_DECODER = "viterbi"
 
@@ -43,18 +44,20 @@ class DataField:
         mpdus: Its MAC frames. A stretch of an aggregate with a damaged delimiter is listed as one that failed.
         decoder: The name of the decoder that completed it, or None.
         iterations: Those of all the decoders that it went through.
+        state: That of the scrambler after its first seven bits, in the last guess.
     """
 
     def __init__(self) -> None:
         self.psdu, self.mpdus, self.iterations = b"", list[Packet](), 0
         self.decoder: str | None = None
+        self.state = 0
         self._passed: dict[int, tuple[bytes, str]] = {}
 
-    def add(self, guess: bytes, decoder: str, is_scrambled: bool, iterations: int) -> None:
-        """Take a decoder's guess."""
-        self.iterations += iterations
+    def add(self, guess: bytes, decoder: str, state: int, iterations: int) -> None:
+        """Take a decoder's guess, and the scrambler's state in it."""
+        self.iterations, self.state = self.iterations + iterations, state
         # Four zero bytes pass the FCS, but no scrambler starts in state zero.
-        if is_scrambled and passes_fcs(guess):
+        if state and passes_fcs(guess):
             self.psdu, self.mpdus, self.decoder = guess, [Packet(guess, decoder)], decoder
             return
         for start, end in subframes(guess):
@@ -105,17 +108,21 @@ def decode_fields(llr: Tensor, code: Wifi, cascade: Cascade) -> list[DataField]:
     if llr.shape[-1] < code.n:
         length, got = (code.k - SERVICE_BITS) // 8, tuple(llr.shape)
         raise ValueError(f"a PSDU of {length} bytes at rate {code.label} needs at least {code.n} LLRs, got shape {got}")
+    fields = [DataField() for _ in range(len(rows(llr)))]
+    add_guesses(fields, rows(llr), code, cascade.stages(code, Fcs()))
+    return fields
+
+
+def add_guesses(fields: Sequence[DataField], llr: Tensor, code: Wifi, stages: Sequence[Stage]) -> None:
+    """Give the fields the guesses of one decoder after another, until they pass, from their ``[fields, n]`` LLRs."""
     # The encoder is in state zero after the tail, so the pad says nothing about the bits before it.
-    flat = rows(llr)[:, : code.n].contiguous()
-    fields = [DataField() for _ in range(len(flat))]
-    pending = list(range(len(flat)))
-    for stage in cascade.stages(code, Fcs()):
+    flat, pending = llr[:, : code.n].contiguous(), list(range(len(fields)))
+    for stage in stages:
         decoded = stage.decode(flat if len(pending) == len(flat) else flat[pending], code)
         bits = (decoded.logits.numpy(force=True) > 0).view(np.uint8)  # A logit of zero is a guess like any other.
         guesses = np.packbits(descramble(bits)[:, SERVICE_BITS:], axis=1, bitorder="little")
-        each = zip(pending, guesses, bits[:, :SEED_BITS].max(1) > 0, decoded.iterations.tolist(), strict=True)
-        for number, guess, is_scrambled, iterations in each:
-            fields[number].add(guess.tobytes(), stage.name, is_scrambled, iterations)
+        each = zip(pending, guesses, scrambler_states(bits).tolist(), decoded.iterations.tolist(), strict=True)
+        for number, guess, state, iterations in each:
+            fields[number].add(guess.tobytes(), stage.name, state, iterations)
         if not (pending := [number for number in pending if fields[number].decoder is None]):
             break
-    return fields

@@ -13,10 +13,10 @@ from zoo.core.inputs import as_llr, saturate
 from zoo.llr.evidence import contradicted_weight
 from zoo.receivers.cascade import Cascade
 from zoo.receivers.reception import Reception
-from zoo.receivers.standard import Field, FrameFields, FrontEnd, Standard
+from zoo.receivers.standard import Field, FrameFields, Standard
 from zoo.wifi.field import SEED_BITS, SERVICE_BITS, data_code, padded_sizes, scrambling
 from zoo.wifi.receiver import DEFAULT_DECODER, decode_fields
-from zoo.wifi.stream import DEFAULT_DECODERS, STANDARD_NAME, receptions
+from zoo.wifi.stream import STANDARD_NAME, WifiFrontEnd
 
 _COMPARED_BITS = 512
 _CONTRADICTED_BY_CHANCE = 0.1
@@ -34,7 +34,7 @@ class WifiDataField(Standard):
     marks = ("rate", "length")
     payload_field = "psdu"
     decoder = DEFAULT_DECODER
-    front_end = FrontEnd(receptions, DEFAULT_DECODERS)
+    front_end = WifiFrontEnd
     has_pcap = True
 
     def own_fields(self, fields: FrameFields) -> FrameFields:

@@ -1,31 +1,27 @@
 """From a radio's samples to MAC frames, in bounded memory."""
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, overload
 
 import numpy as np
+import torch
 
 from zoo.core.inputs import ArrayLike
 from zoo.receivers.cascade import Cascade, Decoders
 from zoo.receivers.reception import Packet, Reception
-from zoo.wifi.demodulation import MOST_CLOCK_OFFSET, demodulate
-from zoo.wifi.field import data_code
-from zoo.wifi.header import Header, read_headers
-from zoo.wifi.ofdm import SAMPLE_RATE, SYMBOL
-from zoo.wifi.receiver import decode_fields
-from zoo.wifi.resampling import as_samples, resampled, resampling_ratio
-from zoo.wifi.synchronization import AFTER, BEFORE, PERIOD, find_preambles
+from zoo.receivers.standard import Band, FrontEnd
+from zoo.wifi.attempts import PLAIN, Plan, Reading, Receivers
+from zoo.wifi.hints import hints
+from zoo.wifi.ofdm import SAMPLE_RATE
+from zoo.wifi.resampling import channel_samples
+from zoo.wifi.search import Search
 
-DEFAULT_DECODERS = ("viterbi", "adaptive-conv-wifi:paths=256")
+DEFAULT_RECEIVERS = (PLAIN, "neural-receiver-wifi")
+DEFAULT_DECODERS = ("viterbi", "viterbi:paths=256")
 
 STANDARD_NAME = "wifi"
-
-_PIECE = 1 << 18
-_data_code = lru_cache(maxsize=256)(data_code)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +35,14 @@ class ReceivedFrame:
         decoder: The name of the decoder that passed it, or None.
         unsupported: What kind of frame it is, if the receiver cannot decode that kind. It then has no bytes or rate.
         signal_db: Its power over that of a sample of magnitude 1, which is full scale for a file.
-        snr_db: Its power over that of the noise in 20 MHz.
-        frequency_offset_hz: That of its carrier.
+        snr_db: Its power over that of the noise in the channel.
+        frequency_offset_hz: That of its carrier from the channel's centre.
         mbps: Its data rate.
         mcs: That of an 802.11n frame, or None.
         short_gi: Whether it has the short guard interval.
         subframe: Its number in an aggregate, or None.
+        stage: What it took to pass, or None: ``plain``, ``excision``, a receiver's name, that name ``and feedback``, or
+            the name of a decoder after the first.
     """
 
     sample: int
@@ -59,122 +57,117 @@ class ReceivedFrame:
     mcs: int | None = None
     short_gi: bool = False
     subframe: int | None = None
+    stage: str | None = None
 
 
 @overload
 def receive(
-    samples: ArrayLike, decoder: Decoders | None = None, *, sample_rate: float = ...
+    samples: ArrayLike,
+    decoder: Decoders | None = None,
+    *,
+    sample_rate: float = ...,
+    receiver: Receivers | None = None,
+    offset_hz: float = ...,
+    bandwidth_hz: float = ...,
 ) -> list[ReceivedFrame]: ...
 @overload
 def receive(
-    samples: Iterator[ArrayLike], decoder: Decoders | None = None, *, sample_rate: float = ...
+    samples: Iterator[ArrayLike],
+    decoder: Decoders | None = None,
+    *,
+    sample_rate: float = ...,
+    receiver: Receivers | None = None,
+    offset_hz: float = ...,
+    bandwidth_hz: float = ...,
 ) -> Iterator[ReceivedFrame]: ...
-def receive(samples: Any, decoder: Decoders | None = None, *, sample_rate: float = SAMPLE_RATE) -> Any:
-    """Find and decode the frames of 802.11a, g and n in 20 MHz, with one stream and the convolutional code.
+def receive(
+    samples: Any,
+    decoder: Decoders | None = None,
+    *,
+    sample_rate: float = SAMPLE_RATE,
+    receiver: Receivers | None = None,
+    offset_hz: float = 0,
+    bandwidth_hz: float = 20e6,
+) -> Any:
+    """Find and decode the frames of 802.11a, g and n with one stream and the convolutional code.
 
     Args:
         samples: ``[n]`` complex baseband samples at any scale, or an iterator over pieces of an endless recording.
-        decoder: By default ``viterbi``, and then ``adaptive-conv-wifi:paths=256`` for the frames that fail.
-        sample_rate: In Hz. Above 20 MHz the samples are resampled, which keeps the channel in their centre.
+        decoder: By default ``viterbi``, and last of all ``viterbi:paths=256`` for the frames that still fail.
+        sample_rate: In Hz. Above the bandwidth, the samples are resampled.
+        receiver: ``"plain"``, ``"em"``, ``"neural-receiver-wifi"``, a model folder, or a list that is tried in turn.
+            By default the plain one and then the learned one, or the plain one alone if a ``decoder`` is given.
+        offset_hz: How far the channel's centre is above that of the samples.
+        bandwidth_hz: The channel's: 20e6, or 10e6 or 5e6 for a half or a quarter of the usual clock.
 
     Returns:
         The frames in order, failed and unsupported ones too. For an array they are a list. For an iterator they are
         one too, which yields each frame when its samples are in.
     """
-    is_stream = isinstance(samples, Iterator)
-    found = receptions(samples if is_stream else [samples], Cascade.of(decoder, DEFAULT_DECODERS), sample_rate)
+    is_stream, band = isinstance(samples, Iterator), Band(sample_rate, offset_hz, bandwidth_hz)
+    found = WifiFrontEnd(decoder, receiver).receive(samples if is_stream else [samples], band)
     frames = (frame for each in found for frame in _mac_frames(each))
     return frames if is_stream else list(frames)
 
 
-def receptions(pieces: Iterable[ArrayLike], cascade: Cascade, sample_rate: float) -> Iterator[Reception]:
-    """Yield what follows each preamble. The same are found however the samples are cut into pieces."""
-    ratio = resampling_ratio(sample_rate, SAMPLE_RATE)
-    cascade.check_code(_data_code("1/2", 14))
-    busy_until = -math.inf
-    for ready, samples, origin in _complete_frames(resampled(as_samples(pieces, _PIECE), ratio)):
-        while ready:
-            # Data and later training symbols can look like a preamble. A header that lies within another frame
-            # waits for that frame's verdict, and all before it are decoded together.
-            batch = list[Header]()
-            while ready and not (batch and _preamble_end(batch[-1]) <= ready[0].start < batch[-1].end):
-                if (header := ready.popleft()).start >= busy_until:
-                    batch.append(header)
-                    busy_until = _preamble_end(header)
-            for header, found in zip(batch, _decoded(batch, samples, origin, cascade), strict=True):
-                # SIGNAL has only a parity bit, so the length of a frame that failed cannot be trusted to hide others.
-                if any(mpdu.decoder for mpdu in found.packets):
-                    busy_until = max(busy_until, header.end)
-                found.position = round(header.start / ratio)
-                yield found
+class WifiFrontEnd(FrontEnd):
+    """Receivers and decoders for 802.11, with the defaults of ``receive``."""
+
+    def __init__(
+        self,
+        decoder: Decoders | None,
+        receiver: Receivers | None,
+        false_pass: float | None = None,
+        device: torch.device | None = None,
+    ) -> None:
+        if receiver is None:
+            receiver = DEFAULT_RECEIVERS if decoder is None else PLAIN
+        if decoder is None and (false_pass is not None or device is not None):
+            decoder = Cascade(DEFAULT_DECODERS, false_pass, device)
+        self.plan = Plan(receiver, Cascade.of(decoder, DEFAULT_DECODERS))
+
+    @property
+    def stage_names(self) -> list[str]:
+        return self.plan.stage_names
+
+    def receive(self, pieces: Iterable[ArrayLike], band: Band) -> Iterator[Reception]:
+        samples, ratio = channel_samples(pieces, band)
+        sites, step = Search(self.plan).frames(samples), float(1 / ratio)
+        return (_reception(site.reading, step, band.bandwidth_hz) for site in sites if site.reading)
+
+    def hints(self, excerpt: np.ndarray, band: Band, has_passed: bool) -> list[str]:
+        return hints(excerpt, band, has_passed)
 
 
 def _mac_frames(found: Reception) -> Iterator[ReceivedFrame]:
-    for number, (psdu, decoder) in enumerate(found.packets):
-        subframe = number if found.is_aggregate else None
-        yield ReceivedFrame(found.position, decoder is not None, psdu, decoder, subframe=subframe, **found.signal)
+    for number, ((psdu, decoder), stage) in enumerate(zip(found.packets, found.stages, strict=True)):
+        ok, subframe = decoder is not None, number if found.is_aggregate else None
+        yield ReceivedFrame(found.position, ok, psdu, decoder, subframe=subframe, stage=stage, **found.signal)
 
 
-def _preamble_end(header: Header) -> int:
-    return header.start + header.data_time + SYMBOL
-
-
-def _decoded(headers: list[Header], samples: np.ndarray, origin: int, cascade: Cascade) -> list[Reception]:
-    """Decode each frame's DATA field. A short frame's time is mostly Python's, so like ones share a call."""
-    results = [_undecoded(header) for header in headers]
-    alike = defaultdict(list)
-    for number, header in enumerate(headers):
-        alike[header.layout].append(number)
-    for (mode, length, _), numbers in alike.items():
-        if mode is None:
-            continue
-        llr = demodulate(samples, origin, [headers[number] for number in numbers])
-        fields = decode_fields(llr, _data_code(mode.rate, length), cascade)
-        for number, row, data in zip(numbers, llr.numpy(), fields, strict=True):
-            found = results[number]
-            found.llr, found.fields = row, {"rate": mode.rate, "length": length}
-            found.ok, found.iterations = data.decoder is not None, data.iterations
-            found.payload, found.packets = data.psdu, data.mpdus
-    return results
-
-
-def _undecoded(header: Header) -> Reception:
-    """Return the record of a frame as far as its preamble tells."""
-    mode = header.mode
+def _reception(reading: Reading, step: float, bandwidth_hz: float) -> Reception:
+    """Return the record of a frame. Each of the receiver's samples stands for a ``step`` of the recording's."""
+    header, data = reading.header, reading.data
+    mode, preamble, packets = header.mode, header.preamble, data.mpdus or [Packet(b"", None)]
     signal = {
         "unsupported": header.unsupported,
-        "signal_db": 10 * math.log10(header.power),
-        "snr_db": 10 * math.log10(header.power / header.noise),
-        "frequency_offset_hz": header.frequency * SAMPLE_RATE / math.tau,
-        "mbps": mode and mode.mbps,
+        "signal_db": 10 * math.log10(preamble.power),
+        "snr_db": 10 * math.log10(preamble.power / preamble.noise),
+        "frequency_offset_hz": preamble.frequency * bandwidth_hz / math.tau,
+        "mbps": mode and mode.mbps * (bandwidth_hz / SAMPLE_RATE),
         "mcs": mode and mode.mcs,
         "short_gi": bool(mode and mode.short_gi),
     }
-    packets = [Packet(b"", None)]
-    return Reception(False, b"", packets, standard=STANDARD_NAME, signal=signal, is_aggregate=header.is_aggregate)
-
-
-def _complete_frames(pieces: Iterator[np.ndarray]) -> Iterator[tuple[deque[Header], np.ndarray, int]]:
-    """After each piece, yield the headers whose frames are in, samples that hold them, and the first one's number."""
-    samples, origin, searched = np.zeros(BEFORE, np.complex64), -BEFORE, 0
-    waiting: deque[Header] = deque()
-    has_ended = False
-    while not has_ended:
-        piece = next(pieces, None)
-        has_ended = piece is None
-        samples = np.concatenate([samples, np.zeros(AFTER, np.complex64) if piece is None else piece])
-        end = origin + len(samples)
-        if (until := (end - AFTER) // PERIOD * PERIOD) > searched:
-            if preambles := find_preambles(samples[searched - BEFORE - origin : until + AFTER - origin]):
-                waiting += read_headers(preambles, searched - BEFORE)
-            searched = until
-        ready: deque[Header] = deque()
-        while waiting and (has_ended or _last_sample(waiting[0]) < end):
-            ready.append(waiting.popleft())
-        yield ready, samples, origin
-        kept = min(waiting[0].start, searched - BEFORE) if waiting else searched - BEFORE
-        samples, origin = samples[kept - origin :], kept
-
-
-def _last_sample(header: Header) -> float:
-    return header.end + MOST_CLOCK_OFFSET * (header.end - header.start)
+    return Reception(
+        data.decoder is not None,
+        data.psdu,
+        packets,
+        data.iterations if mode else None,
+        STANDARD_NAME,
+        reading.llr,
+        {"rate": mode.rate, "length": header.length} if mode else {},
+        signal=signal,
+        stages=[packet.decoder and reading.stages[packet.data] for packet in packets],
+        is_aggregate=header.is_aggregate,
+        position=round(preamble.start * step),
+    )

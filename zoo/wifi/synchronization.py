@@ -7,23 +7,26 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from zoo.wifi.ofdm import FFT, HT_PREAMBLE_END, LEGACY, SHORT_TRAINING
+from zoo.channels.subcarriers import FFT, LEGACY
+from zoo.wifi.ofdm import HT_PREAMBLE_END, SHORT_TRAINING
 
 PERIOD = 16
 """That of the short training field, which has ten."""
 
+SEARCH = 64
+"""How far the long training symbol may be from where the short field suggests."""
+
 _PAIRS = 9
 _PEAK_SPAN = 8  # In periods, on each side.
-_SEARCH = 64  # How far the long training symbol may be from where the short field suggests.
 # Noise gives a correlation of 1/12 over the short field, and a share of 1/64 in a long symbol. A frame at 0 dB gives
 # 1/2 for both, of which the strongest path has only a part.
 _LEAST_CORRELATION, _LEAST_SHARE = 0.25, 0.05
 
-BEFORE, AFTER = PERIOD * _PEAK_SPAN, HT_PREAMBLE_END - SHORT_TRAINING + _SEARCH
-"""The samples that ``find_preambles`` needs on each side of the places that it searches."""
+BEFORE, AFTER = PERIOD * _PEAK_SPAN, HT_PREAMBLE_END - SHORT_TRAINING + SEARCH
+"""The samples that ``detect`` needs on each side of the places that it searches."""
 
 
-class Preambles(NamedTuple):
+class Detections(NamedTuple):
     """A batch of preambles.
 
     Attributes:
@@ -39,8 +42,8 @@ class Preambles(NamedTuple):
     samples: np.ndarray
 
 
-def find_preambles(samples: np.ndarray) -> Preambles | None:
-    """Find those whose short field starts between ``BEFORE`` and ``len(samples) - AFTER``, a multiple of ``PERIOD``."""
+def detect(samples: np.ndarray) -> Detections | None:
+    """Find the preambles that start between ``BEFORE`` and ``len(samples) - AFTER``, a multiple of ``PERIOD``."""
     places, frequency = _short_fields(samples)
     if len(places):
         starts, is_found = _long_symbols(samples, places - SHORT_TRAINING, frequency)
@@ -77,18 +80,18 @@ def _short_fields(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _long_symbols(samples: np.ndarray, expected: np.ndarray, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where two long training symbols in a row fit best, and whether both are really there."""
-    size, rows = 2 * _SEARCH + 2 * FFT, np.arange(len(expected))
-    nearby = sliding_window_view(samples, size)[expected - _SEARCH]
+    size, rows = 2 * SEARCH + 2 * FFT, np.arange(len(expected))
+    nearby = sliding_window_view(samples, size)[expected - SEARCH]
     nearby = (nearby - nearby.mean(1, keepdims=True)) * rotation(frequency[:, None], np.arange(size))
     energy = np.abs(scipy.fft.ifft(scipy.fft.fft(nearby) * _matched_filter(size))) ** 2
-    first, second = energy[:, : 2 * _SEARCH + 1], energy[:, FFT : FFT + 2 * _SEARCH + 1]
+    first, second = energy[:, : 2 * SEARCH + 1], energy[:, FFT : FFT + 2 * SEARCH + 1]
     best = (first + second).argmax(1)
     symbols = sliding_window_view(nearby, 2 * FFT, axis=1)[rows, best]
     is_found = np.minimum(first, second)[rows, best] > _LEAST_SHARE * np.vecdot(symbols, symbols).real / 2
-    return expected - _SEARCH + best, is_found
+    return expected - SEARCH + best, is_found
 
 
-def _refined(samples: np.ndarray, starts: np.ndarray, coarse: np.ndarray) -> Preambles:
+def _refined(samples: np.ndarray, starts: np.ndarray, coarse: np.ndarray) -> Detections:
     times = np.arange(SHORT_TRAINING, HT_PREAMBLE_END)
     preambles = sliding_window_view(samples, len(times))[starts + SHORT_TRAINING]
     # The short field has nothing within 1.25 MHz of the centre, so its tapered mean is the DC offset at any frequency.
@@ -99,7 +102,7 @@ def _refined(samples: np.ndarray, starts: np.ndarray, coarse: np.ndarray) -> Pre
     fields = preambles[:, 16:156], preambles[:, 168:316]
     turn = sum(np.vecdot(field[:, :-FFT], field[:, FFT:]) for field in fields)
     frequency = coarse + np.angle(turn * np.exp(-1j * FFT * coarse)) / FFT
-    return Preambles(starts, frequency, dc, preambles * rotation(frequency[:, None], times))
+    return Detections(starts, frequency, dc, preambles * rotation(frequency[:, None], times))
 
 
 @cache

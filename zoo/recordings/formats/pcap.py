@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -58,8 +59,15 @@ def _signal_fields(signal: Mapping[str, Any]) -> dict[int, tuple]:
 
 
 def _radiotap(fields: dict[int, tuple]) -> bytes:
-    body = b""
-    for number in sorted(fields):
-        form, *values = fields[number]
-        body += bytes(-len(body) % struct.calcsize(f"<{form[0]}")) + struct.pack(f"<{form}", *values)
-    return struct.pack("<BBHI", 0, 0, 8 + len(body), sum(1 << number for number in fields)) + body
+    ordered = sorted(fields.items())
+    layout, present = _layout(tuple((number, field[0]) for number, field in ordered))
+    return layout.pack(0, 0, layout.size, present, *(value for _, field in ordered for value in field[1:]))
+
+
+@cache
+def _layout(forms: tuple[tuple[int, str], ...]) -> tuple[struct.Struct, int]:
+    """Return the format of a header in which each of these fields is aligned, and the mask that announces them."""
+    whole = "<BBHI"
+    for _, form in forms:
+        whole += "x" * (-struct.calcsize(whole) % struct.calcsize(f"<{form[0]}")) + form
+    return struct.Struct(whole), sum(1 << number for number, _ in forms)

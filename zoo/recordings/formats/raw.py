@@ -17,6 +17,7 @@ NOT_LLRS = "it holds complex I/Q samples, not LLRs; zoo decode --sample-rate fin
 STANDARD_INPUT = Path("-")
 
 _PIECE_BYTES, _SIGN_EVIDENCE = 1 << 20, 64
+_SAMPLE_PIECE_BYTES = 1 << 22  # The more frames are found at once, the more of them share a batch.
 
 
 def is_pipe(path: Path) -> bool:
@@ -38,7 +39,7 @@ def opened(path: Path) -> AbstractContextManager[Any]:
 def pieces(file: Any, dtype: np.dtype, size: int = sys.maxsize, group: int = 1) -> Iterator[np.ndarray]:
     """Yield the values in the next ``size`` bytes as soon as they arrive, in whole groups."""
     rest, unit = b"", group * dtype.itemsize
-    while size and (data := file.read1(min(size, _PIECE_BYTES))):
+    while size and (data := file.read1(min(size, _PIECE_BYTES if group == 1 else _SAMPLE_PIECE_BYTES))):
         size, data = size - len(data), rest + data
         rest = data[len(data) - len(data) % unit :]
         if len(data) >= unit:

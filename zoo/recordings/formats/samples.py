@@ -71,12 +71,14 @@ def holds_samples(path: Path, dtype: str | None, sample_rate: float | None) -> b
 
 
 def read_samples(
-    path: Path, dtype: str | None, sample_rate: float | None, variable: str | None = None
+    path: Path, dtype: str | None, sample_rate: float | None, variable: str | None = None, antenna: int | None = None
 ) -> Iterator[Samples]:
     """Open in turn the recordings of a file that ``holds_samples``. A given sample rate beats the file's own."""
+    if not sigmf.is_sigmf(path):
+        _channel(antenna, 1)
     if sigmf.is_sigmf(path):
         for number, recording in enumerate(sigmf.recordings(path)):
-            yield _sigmf_samples(f"{path}[{number}]" if number else str(path), recording, sample_rate)
+            yield _sigmf_samples(f"{path}[{number}]" if number else str(path), recording, sample_rate, antenna)
     elif path.suffix.lower() in _READ_WHOLE:
         yield _whole_array(path, sample_rate, variable)
     else:
@@ -134,11 +136,22 @@ def _check_shape(shape: tuple[int, ...], dtype: np.dtype) -> None:
         )
 
 
-def _sigmf_samples(name: str, recording: sigmf.Recording, sample_rate: float | None) -> Samples:
+def _channel(antenna: int | None, count: int) -> int:
+    """Return which of a recording's channels is to be read."""
+    if antenna is None and count > 1:
+        raise ValueError(f"it has {count} channels; choose one with --antenna, from 0 to {count - 1}")
+    if not 0 <= (antenna or 0) < count:
+        raise ValueError(
+            f"--antenna counts from 0, and it has {count} channel{'s' if count > 1 else ''}; got {antenna}"
+        )
+    return antenna or 0
+
+
+def _sigmf_samples(name: str, recording: sigmf.Recording, sample_rate: float | None, antenna: int | None) -> Samples:
     if not recording.is_complex:
         raise ValueError("it holds both samples and LLRs; unpack it")
     rate = _known(recording.keys.get("core:sample_rate") if sample_rate is None else sample_rate)
-    segments = recording.captures()
+    segments, channel = recording.captures(), _channel(antenna, recording.channels)
 
     def optional(segment: sigmf.Segment, key: str, read: Callable[[Any], _Value]) -> _Value | None:
         try:
@@ -162,7 +175,8 @@ def _sigmf_samples(name: str, recording: sigmf.Recording, sample_rate: float | N
         for segment in segments:
             recording.data.seek(segment.byte)
             size = segment.length * recording.sample_bytes
-            yield from map(_complex, raw.pieces(recording.data, recording.dtype, size, group=2))
+            for parts in raw.pieces(recording.data, recording.dtype, size, group=2 * recording.channels):
+                yield _complex(parts.reshape(-1, recording.channels, 2)[:, channel])
         recording.check_hash()
 
     return Samples(name, pieces(), rate, sum(segment.length for segment in segments), captures)

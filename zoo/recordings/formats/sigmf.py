@@ -23,7 +23,7 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 SUFFIXES = (META, DATA, *ARCHIVES)
 
-_LARGEST_META = 1 << 24
+_LARGEST_META, _MOST_CHANNELS = 1 << 24, 4096
 
 
 class Segment(NamedTuple):
@@ -54,11 +54,12 @@ class Recording:
         match = re.fullmatch(r"([rc])([fiu])(8|16|32|64)(_le|_be)?", name.lower())
         if not match:
             raise ValueError(f"its core:datatype is {name!r}, and not one such as rf32_le, ri8 or ci16_le")
-        if self.keys.get("core:num_channels", 1) != 1:
-            raise ValueError("it has several channels; save each in a recording of its own")
         self.is_complex = match[1] == "c"
+        self.channels = as_int(self.keys.get("core:num_channels", 1), "its core:num_channels", 1, _MOST_CHANNELS)
+        if self.channels > 1 and not self.is_complex:
+            raise ValueError("it has several channels; save each in a recording of its own")
         self.dtype = np.dtype(f"{'>' if match[4] == '_be' else '<'}{match[2]}{int(match[3]) // 8}")
-        self.sample_bytes = self.dtype.itemsize * (1 + self.is_complex)
+        self.sample_bytes = self.dtype.itemsize * (1 + self.is_complex) * self.channels
 
     def check_hash(self) -> None:
         """Warn if the dataset is not the one that the metadata describes."""
