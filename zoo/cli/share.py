@@ -43,7 +43,7 @@ def export_command(
     bits: Annotated[int | None, typer.Option(help="The word length of a fixed-point table, by default 8.")] = None,
     blocks: Annotated[int, typer.Option(help="The most blocks of each check.")] = 1000,
 ) -> None:
-    """Write ONNX for a CNE or an autoencoder, or a fixed-point table for TinyTurbo or the polar neuron.
+    """Write ONNX for a CNE, an autoencoder or a receiver, or a fixed-point table for TinyTurbo or the polar neuron.
 
     The export then decodes the same noise as the original. If it makes clearly more errors, nothing is written.
     """
@@ -52,6 +52,8 @@ def export_command(
     outcome = export(model, out.expanduser(), bits, blocks)
     if outcome.checks:
         print(counts_table(outcome.checks).text())
+    if counts := outcome.frames:
+        print(f"Of {counts.frames:,} frames, the export passes {counts.export:,} and the original {counts.original:,}")
     for file in outcome.files:
         print(printable(file))
     if not outcome.files:

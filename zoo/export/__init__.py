@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from zoo.algorithms.exporting import GraphExport, TableExport
+from zoo.algorithms.exporting import GraphExport, ReceiverExport, TableExport
 from zoo.core.files import write_output
 from zoo.core.inputs import as_int
 from zoo.core.model import Model
@@ -14,6 +14,7 @@ from zoo.evaluation.counts import ber_ratio
 from zoo.evaluation.simulation import evaluate
 from zoo.export.fixed_point import write_table
 from zoo.export.graphs import write_graph, write_graphs
+from zoo.export.receivers import ReceiverCheck, write_receiver
 from zoo.store.folder import weights_sha256
 from zoo.store.loading import load
 
@@ -21,18 +22,23 @@ _TOLERATED_RATIO = 1.05
 
 
 class Exported(NamedTuple):
-    """The checks of an export against its original, and its files: none if it failed them."""
+    """An export's checks against its original, and its files: none if it failed them. A receiver has ``frames``."""
 
     checks: list[Result]
     files: list[Path]
+    frames: ReceiverCheck | None = None
 
 
 def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
-    """Export a model, and keep the files unless their BER is surely more than 5% above its own."""
+    """Export a model, and keep the files unless their BER is surely more than 5% above its own.
+
+    A receiver's are kept unless they pass over 1% fewer frames.
+    """
     model, blocks = load(spec), as_int(blocks, "--blocks", 1)
     traced = deepcopy(model)
     if (description := traced.describe_export()) is None:
-        raise ValueError(f"{spec} has no export; the CNEs, the autoencoders, TinyTurbo and the polar neuron have")
+        exported = "the CNEs, the autoencoders, TinyTurbo, the polar neuron and the Wi-Fi receiver"
+        raise ValueError(f"{spec} has no export; {exported} have")
     if bits is not None and not isinstance(description, TableExport):
         raise ValueError(f"--bits is for fixed-point tables, and {spec} is exported as ONNX")
     for option, usual in (("stop", None), ("precision", "float32")):
@@ -41,13 +47,17 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     if model.config.get("retries"):
         raise ValueError(f"an export holds the networks alone, so give {spec} the option retries=0")
     with TemporaryDirectory() as name:
-        checks = _write(model, traced, description, scratch := Path(name), bits, blocks)
-        if any(map(_is_worse, checks)):
-            return Exported(checks, [])
+        scratch, checks, frames = Path(name), list[Result](), None
+        if isinstance(description, ReceiverExport):
+            frames = write_receiver(model, traced, description, scratch, blocks)
+        else:
+            checks = _write(model, traced, description, scratch, bits, blocks)
+        if any(map(_is_worse, checks)) or (frames and frames.is_worse):
+            return Exported(checks, [], frames)
         files = sorted(scratch.iterdir())
         for file in files:
             write_output(folder / file.name, file.read_bytes())
-    return Exported(checks, [folder / file.name for file in files])
+    return Exported(checks, [folder / file.name for file in files], frames)
 
 
 def _write(model: Any, traced: Model, description: Any, folder: Path, bits: int | None, blocks: int) -> list[Result]:

@@ -25,9 +25,9 @@ def write_graphs(model: Model, export: OnnxExport, folder: Path) -> Decoder:
         require(module, "onnx")
     code, optional = export.traced, export.optional or {}
     inputs = export.inputs(torch.ones(2, code.n), code)
-    _trace(_Graph(model, export.decode), inputs, optional, "logits", folder / DECODER)
+    _trace(_Graph(model, export.decode), inputs, optional, ["logits"], folder / DECODER)
     if export.encode is not None:
-        _trace(_Graph(model, export.encode), {"bits": torch.ones(2, code.k)}, optional, "symbols", folder / ENCODER)
+        _trace(_Graph(model, export.encode), {"bits": torch.ones(2, code.k)}, optional, ["symbols"], folder / ENCODER)
         bits = code.random_bits(50, torch.Generator().manual_seed(0))
         (symbols,) = open_graph(folder / ENCODER).run(None, {"bits": bits.numpy()})
         if (error := (code.encode(bits) - torch.from_numpy(symbols)).abs().max()) > 1e-3:
@@ -38,11 +38,18 @@ def write_graphs(model: Model, export: OnnxExport, folder: Path) -> Decoder:
 def write_graph(model: Model, export: GraphExport, folder: Path) -> None:
     """Write the graph of a model that is no decoder, and check it in a batch of another size."""
     axes = {name: {0: "batch"} | (export.open_axes or {}).get(name, {}) for name in (*export.inputs, "output")}
-    _trace(_Graph(model, export.function), export.inputs, {}, "output", folder / MODEL, axes)
+    trace_function(model, export.function, export.inputs, ["output"], folder / MODEL, axes)
     doubled = {name: torch.cat([values, values]) for name, values in export.inputs.items()}
     (found,) = open_graph(folder / MODEL).run(None, {name: values.numpy() for name, values in doubled.items()})
     if not torch.allclose(torch.from_numpy(found), export.function(*doubled.values()), rtol=1e-3, atol=1e-3):
         raise ValueError("the exported graph does not give what the model does, so nothing was written")
+
+
+def trace_function(
+    model: Model, function: Callable[..., Any], inputs: dict[str, Tensor], outputs: list[str], path: Path, axes: Any
+) -> None:
+    """Write the graph of one of a model's functions. ``axes`` names those that may have any length, by tensor."""
+    _trace(_Graph(model, function), inputs, {}, outputs, path, axes)
 
 
 def open_graph(path: Path) -> Any:
@@ -75,15 +82,20 @@ class _Graph(nn.Module):
 
 
 def _trace(
-    graph: _Graph, required: dict[str, Tensor], optional: dict[str, Tensor], output: str, path: Path, axes: Any = None
+    graph: _Graph,
+    required: dict[str, Tensor],
+    optional: dict[str, Tensor],
+    outputs: list[str],
+    path: Path,
+    axes: Any = None,
 ) -> None:
     """Write a graph with an open batch size. By default its length is open too, if an input can tell it."""
     onnx, inputs = require("onnx", "onnx"), required | optional
-    axes = axes or {name: _AXES[name] if len(inputs) > 1 else {0: "batch"} for name in (*inputs, output)}
+    axes = axes or {name: _AXES[name] if len(inputs) > 1 else {0: "batch"} for name in (*inputs, *outputs)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # The newer exporter silently fixes the length of an LSTM.
-        names: dict[str, Any] = {"input_names": list(inputs), "output_names": [output], "dynamic_axes": axes}
+        names: dict[str, Any] = {"input_names": list(inputs), "output_names": outputs, "dynamic_axes": axes}
         torch.onnx.export(graph.eval(), tuple(inputs.values()), path, dynamo=False, opset_version=17, **names)
     written = onnx.load(path)
     written.graph.initializer.extend(onnx.numpy_helper.from_array(x.numpy(), name) for name, x in optional.items())
