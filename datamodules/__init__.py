@@ -7,12 +7,15 @@ from datamodules.groups import Batch, Group
 from datamodules.messages import MessageBatch, MessageDataModule, Phase
 from datamodules.mixed import Link, MixedDataModule
 from datamodules.recorded import RecordedDataModule
+from datamodules.wifi_frames import Frames, WifiFaultsDataModule
+from datamodules.wifi_samples import WifiSamplesDataModule
 
 __all__ = [
     "Batch",
     "CodedDataModule",
     "ExtrinsicDataModule",
     "ExtrinsicPairs",
+    "Frames",
     "Group",
     "GroupDataModule",
     "Link",
@@ -22,4 +25,6 @@ __all__ = [
     "NumberedDataModule",
     "Phase",
     "RecordedDataModule",
+    "WifiFaultsDataModule",
+    "WifiSamplesDataModule",
 ]

@@ -16,6 +16,7 @@ from lightning_modules.recipes.corrector import CorrectorModule, SubcarrierModul
 from lightning_modules.recipes.min_sum import NeuralMinSumModule
 from lightning_modules.recipes.neural_osd import NeuralOsdModule
 from lightning_modules.recipes.neuron import NeuronModule
+from lightning_modules.recipes.receiver import ReceiverModule
 from lightning_modules.recipes.scan import WeightedScanModule
 from lightning_modules.recipes.tinyturbo import TinyTurboModule
 from lightning_modules.recipes.trellis_teaching import TrellisTeachingModule
@@ -38,6 +39,7 @@ __all__ = [
     "NeuronModule",
     "PeriodicCheckpoint",
     "Preemption",
+    "ReceiverModule",
     "RememberRun",
     "RunLogger",
     "StepProgressBar",

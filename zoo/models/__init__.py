@@ -11,6 +11,7 @@ ARCHITECTURES = {
     "cne-turbo": "cne.turbo:CneTurbo",
     "neural-min-sum": "neural_min_sum:NeuralMinSum",
     "neural-osd": "neural_osd.decoder:NeuralOsd",
+    "neural-receiver": "receiver.neural:NeuralReceiver",
     "polar-neuron": "turbo_polar:PolarNeuron",
     "productae": "autoencoder.product:ProductAe",
     "tinyturbo": "tinyturbo:TinyTurbo",
