@@ -14,6 +14,7 @@ ARCHITECTURES = {
     "neural-bp": "block.neural_bp:NeuralBp",
     "neural-min-sum": "neural_min_sum:NeuralMinSum",
     "neural-osd": "neural_osd.decoder:NeuralOsd",
+    "neural-receiver": "receiver.neural:NeuralReceiver",
     "polar-neuron": "turbo_polar:PolarNeuron",
     "productae": "autoencoder.product:ProductAe",
     "syndrome-mlp": "block.mlp:SyndromeMlp",
