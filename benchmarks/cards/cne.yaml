@@ -15,7 +15,8 @@ cne-turbo-lte:
   limits: >-
     Pick it to study neural decoders. It matches log-MAP iteration for iteration at far greater cost, so a receiver is
     better served by `log-map` with `normalize=True`, or by `neural-osd-lte`. It decodes `zoo.codes.LteTurbo` and its
-    HARQ combinations from LLRs at any scale, in 3 iterations unless `iterations=` says otherwise, and takes no `coded`.
+    HARQ combinations from LLRs at any scale, and takes no `coded`. It runs 3 iterations, or behind a frame receiver
+    up to 8 until the CRC passes, unless `iterations=` says otherwise.
   usage: |
     import torch
     import zoo
@@ -62,7 +63,7 @@ cne-turbo-lte:
       text: "{{ lte_recordings }}"
       script: benchmarks.recorded_frames:lte_section
       arguments:
-        decoders: {CNE 3: $model, CNE 6: "$model:iterations=6", "max-log-map 6, scale 0.7": "max-log-map:scale=0.7", "log-map 6, normalised": "log-map:normalize=true"}
+        decoders: {CNE: $model, CNE 3: "$model:iterations=3", CNE 6: "$model:iterations=6", "max-log-map 6, scale 0.7": "max-log-map:scale=0.7", "log-map 6, normalised": "log-map:normalize=true"}
     cells:
       title: Every rate and size at BER 1e-3
       text: Only K = 120 and the rates up to 3/4 were trained on. The handicap is 0.05 dB, or 0.1 dB at rate 5/6.

@@ -44,7 +44,7 @@ def test_frames_in_a_batch_get_their_own_verdicts_and_iterations():
     result = zoo.lte.decode(llr, 7000, 2)
     assert result.ok.tolist() == [True, False, True]
     assert result.block_ok[1].tolist() == [True, False]
-    assert result.iterations[1].tolist() == [1, 6]
+    assert result.iterations[1].tolist() == [7, 7 + 14]
     assert torch.equal(result.payload[::2], payload[::2])
     assert zoo.lte.decode(llr[:0], 7000, 2).payload.shape == (0, 7000)
 

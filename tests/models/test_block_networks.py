@@ -126,7 +126,7 @@ def test_bad_arguments_name_the_cause(build, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SHIPPED)
 def test_the_exported_graph_makes_the_same_errors(name, tmp_path):
-    (check,), files = export(name, tmp_path, None, 300)
+    (check,), files, *_ = export(name, tmp_path, None, 300)
     assert [file.name for file in files] == ["decoder.onnx"]
     ((ours, original),) = (point.values() for point in check.points.values())
     assert ours.bit_errors == pytest.approx(original.bit_errors, abs=3)

@@ -134,7 +134,7 @@ def test_noise_passes_as_uci_as_often_as_the_standard_assumes(size, bound):
 
 @pytest.mark.parametrize(
     ("folder", "decoder", "frames", "least"),
-    [("nr_sch", nr.receiver.DEFAULT_DECODER, 19, 19), ("nr_sch_noisy", "sum-product:iterations=20", 71, 48)],
+    [("nr_sch", "sum-product:iterations=20", 19, 19), ("nr_sch_noisy", "sum-product:iterations=20", 71, 48)],
 )
 def test_recorded_transport_blocks(folder, decoder, frames, least):
     (found,) = score([decoder], read(shared(f"captures/{folder}"))).values()

@@ -58,7 +58,7 @@ def test_lte_names_the_last_decoder_that_a_frame_needed(tbs):
     result = zoo.lte.decode(llr, tbs, 2, decoder=[Damaging(inner="max-log-map"), "max-log-map"])
     assert (result.decoder, result.iterations[:, 0].tolist()) == (["Damaging", "max-log-map", None], [1, 2, 7])
     assert (result.payload[:2] == payload).all()
-    assert zoo.lte.decode(llr[0], tbs, 2).decoder == "log-map:normalize=true"
+    assert zoo.lte.decode(llr[0], tbs, 2).decoder == zoo.lte.receiver.DEFAULT_DECODER[0]
 
 
 def test_a_decoder_that_would_pass_the_bound_runs_without_the_check():

@@ -10,8 +10,6 @@ from torch import Tensor
 
 from zoo.core.inputs import ArrayLike, as_bits, as_int
 
-_LONGEST_MATRIX = 1 << 14  # The equations' matrix takes 128 bytes a bit, and several times that while it is built.
-
 
 class Check:
     """Up to 32 parity equations that a valid message satisfies. A subclass is hashable, and gives ``equations``."""
@@ -31,10 +29,10 @@ class Check:
 
     def passes(self, bits: Tensor) -> Tensor:
         """Do as ``check`` for a tensor that is known to hold bits."""
-        if bits.shape[-1] <= _LONGEST_MATRIX or not bits.is_cpu:
+        if not bits.is_cpu or torch.compiler.is_compiling():
             return ~self.failures(bits).any(-1)
         syndromes, valid = self.equations(bits.shape[-1])
-        found = np.bitwise_xor.reduce(syndromes * bits.bool().numpy(), -1)
+        found = np.bitwise_xor.reduce(syndromes * bits.detach().to(torch.uint8).numpy(), -1)
         return torch.as_tensor(found == valid)
 
     def accepts(self, logits: Tensor) -> Tensor:

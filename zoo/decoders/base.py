@@ -58,6 +58,10 @@ class Decoder(Model):
         calibrating.normalize = True  # type: ignore[assignment]
         return calibrating
 
+    def for_check(self, words: int) -> Self:
+        """Return this decoder for a receiver that lets it test so many words against a check."""
+        return self
+
     def estimate(self, llr: Tensor, code: Code) -> Tensor:
         """Map ``[blocks, n]`` finite float32 LLRs to ``[blocks, k]`` logits. Infinite LLRs arrive as ±1e30."""
         raise NotImplementedError(f"{type(self).__name__} must implement estimate(llr, code)")

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from zoo.channels.base import MAX_EBN0_DB
-from zoo.core.inputs import as_flag, as_float
+from zoo.core.inputs import as_float
 from zoo.core.specs import format_spec
 from zoo.decoders.base import Decoder
 from zoo.evaluation.result import Entry
 from zoo.store.folder import check_finite, json_config, weights_sha256
-from zoo.store.loading import as_decoder, load, parse_decoder_spec
+from zoo.store.loading import decoder_and_crc_option
 from zoo.store.registry import architecture_name
 
 _WITH_OFFSET = re.compile(r"(.+)@([+-]?(?:\d*\.)?\d+)")
@@ -66,7 +66,7 @@ def _under_test(named: Any) -> DecoderUnderTest:
         named, offset_db = match[1], float(match[2])
     if abs(offset_db) > MAX_EBN0_DB:
         raise ValueError(f"a decoder's offset must be from -{MAX_EBN0_DB} to {MAX_EBN0_DB} dB, got {offset_db:+g}")
-    decoder, with_crc = _loaded(named)
+    decoder, with_crc = decoder_and_crc_option(named)
     check_finite(decoder, decoder.loaded_from or type(decoder).__name__)
     try:
         architecture, config = architecture_name(decoder), json_config(decoder)
@@ -76,12 +76,3 @@ def _under_test(named: Any) -> DecoderUnderTest:
     spec = named if isinstance(named, str) else format_spec(decoder.loaded_from or architecture, options)
     spec += f"@{offset_db:+g}" if offset_db else ""
     return DecoderUnderTest(decoder, Entry(architecture, config, weights_sha256(decoder), offset_db, spec, with_crc))
-
-
-def _loaded(named: Any) -> tuple[Decoder, bool]:
-    """Return a decoder, and whether it is to have the messages' CRC. The option ``crc=false`` is the simulation's."""
-    if not isinstance(named, str):
-        return as_decoder(named), True
-    name, options = parse_decoder_spec(named)
-    with_crc = as_flag(options.pop("crc", True), "crc")
-    return as_decoder(load(name, **options)), with_crc

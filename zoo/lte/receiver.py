@@ -8,7 +8,11 @@ from zoo.lte.segmentation import segment
 from zoo.receivers.cascade import Cascade, Decoders
 from zoo.receivers.transport import Harq, TransportResult, decode_transport_block, with_transmission
 
-DEFAULT_DECODER = "log-map:normalize=true"
+DEFAULT_DECODER = (
+    "max-log-map:iterations=7,scale=0.75,precision=int8,crc=false",
+    "log-map:iterations=14,normalize=true",
+)
+"""Together they test 16 words against the CRC, which is what the bound on false passes allows."""
 
 
 @torch.no_grad()
@@ -23,15 +27,15 @@ def decode(
     n_cb: int | None = None,
     layers: int = 1,
 ) -> TransportResult:
-    """Decode a transport block. Each code block stops iterating when its CRC passes.
+    """Decode a transport block.
 
     Args:
         llr: ``[..., g]`` descrambled LLRs, positive for 1, still rate-matched, with the code blocks in order.
         tbs: The payload's length in bits, CRC not counted.
         qm: Bits in a modulation symbol.
         rv: The redundancy version.
-        decoder: By default ``log-map`` with ``normalize=True``, which takes LLRs at any scale. A list is tried
-            in turn on the code blocks that fail.
+        decoder: A list is tried in turn on the code blocks that fail. The default takes LLRs at any scale: it is
+            ``max-log-map`` in int8, and then up to 14 iterations of ``log-map``.
         harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         n_cb: The length of each code block's circular buffer, if it is limited.
         layers: The standard's N_L: the layers that the block is mapped to, or 2 for transmit diversity.

@@ -8,7 +8,10 @@ from zoo.nr.segmentation import TargetRate, segment
 from zoo.receivers.cascade import Cascade, Decoders
 from zoo.receivers.transport import Harq, TransportResult, decode_transport_block, with_transmission
 
-DEFAULT_DECODER = "sum-product:iterations=20,stop=syndrome,normalize=true"
+DEFAULT_DECODER = (
+    "neural-min-sum-nr:iterations=20,stop=syndrome,precision=int8,normalize=true",
+    "sum-product:iterations=40,schedule=reversed,stop=syndrome,normalize=true",
+)
 
 
 @torch.no_grad()
@@ -31,8 +34,8 @@ def decode(
         qm: Bits in a modulation symbol.
         rate: The target code rate of the first transmission's MCS, such as ``449 / 1024``.
         rv: The redundancy version.
-        decoder: By default ``sum-product`` with up to 20 iterations and ``normalize=True``, for LLRs at any scale.
-            A list is tried in turn on the code blocks that fail.
+        decoder: A list is tried in turn on the code blocks that fail. The default takes LLRs at any scale: it is
+            ``neural-min-sum-nr`` in int8, and then up to 40 iterations of ``sum-product``.
         harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         layers: The layers that the block is mapped to.
         tbs_lbrm: The standard's TBS_LBRM, if the circular buffer is limited.

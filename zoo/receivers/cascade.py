@@ -17,7 +17,7 @@ from zoo.codes.crc import Check
 from zoo.core.devices import as_device, placed
 from zoo.core.inputs import as_float, saturate, widened
 from zoo.decoders.base import Decoder
-from zoo.store.loading import as_decoder, stored_version
+from zoo.store.loading import decoder_and_crc_option, stored_version
 
 FALSE_PASS = 1e-6
 """By default, the most often that a frame of pure noise may pass."""
@@ -29,6 +29,7 @@ class Stage(NamedTuple):
     Attributes:
         check: What it is given to stop on or to choose by, unless it would test more words than are allowed.
         words: The most that it adds to the words of one block that meet the check.
+        screens: A block on which it finds a codeword ends there, and any other goes on without meeting the check.
     """
 
     place: int
@@ -37,6 +38,7 @@ class Stage(NamedTuple):
     check: Check | None
     words: int
     device: torch.device | None
+    screens: bool = False
 
     def decode(self, llr: Tensor, code: Code) -> Decoded:
         """Decode ``[blocks, n]`` LLRs on the cascade's device, and return the result on theirs."""
@@ -54,7 +56,9 @@ class Cascade:
 
     Each word that is tested against a check of w bits passes by accident with a chance of 2^-w, so the bound allows
     only so many words. A decoder that would test too many runs without the check, and only its decision is tested.
-    A lone decoder always gets the check. Both cases are reported in a warning.
+    A lone decoder always gets the check. Both cases are reported in a warning. A name with the option
+    ``crc=false`` leaves its words to the others. Where the bound allows one word alone, an earlier decoder with
+    ``stop="syndrome"`` spends it only on a block whose codeword it has found.
 
     A receiver's LLRs may have any scale, so a decoder that needs true ones gets ``normalize=True``, unless it was given
     ``normalize=False``.
@@ -78,7 +82,7 @@ class Cascade:
         given = [decoders] if isinstance(decoders, Decoder | str | os.PathLike) else decoders
         if not isinstance(given, Sequence) or not given:
             raise ValueError(f"decoder must be a decoder, its name, or a list of at least one; got {decoders!r}")
-        self.decoders = [as_decoder(each) for each in given]
+        self.decoders, self._with_crc = map(list, zip(*map(decoder_and_crc_option, given), strict=True))
         self.device = None if device is None else as_device(device)
         if self.device is not None:
             self.decoders = [placed(each, self.device) for each in self.decoders]
@@ -119,10 +123,14 @@ class Cascade:
         self.check_code(code)
         bound, stages = self.false_pass or default_bound, list[Stage]()
         runs = runs or [1] * len(self.decoders)
-        spare = 0 if check is None else self._spare_words(check, bound, sum(runs))
+        is_scarce = check is not None and int(bound * 2**check.width) == 1
+        screens = [is_scarce and getattr(each, "stop", None) == "syndrome" for each in self.decoders[:-1]] + [False]
+        spare = 0 if check is None else self._spare_words(check, bound, sum(runs) - sum(screens))
         for place, (name, given) in enumerate(zip(self.names, self.decoders, strict=True)):
             decoder = given.for_unknown_scale(code)
-            takes_check = check is not None and "crc" in decoder.features(code)
+            takes_check = check is not None and self._with_crc[place] and "crc" in decoder.features(code)
+            if takes_check and place == len(self.decoders) - 1:
+                decoder = decoder.for_check(1 + spare // runs[place])
             more = decoder.candidates(code) - 1 if takes_check else 0
             if more * runs[place] <= spare:
                 spare -= more * runs[place]
@@ -138,7 +146,7 @@ class Cascade:
                     stacklevel=2,
                 )
             offered, words = (check, 1 + more) if takes_check else (None, 1)
-            stages.append(Stage(place, name, decoder, offered, words, self.device))
+            stages.append(Stage(place, name, decoder, offered, words, self.device, screens[place]))
         return stages
 
     def passed_by(self, passed: Tensor, place: Tensor) -> Any:

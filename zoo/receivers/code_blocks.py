@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from zoo.algorithms.request import Decoded
 from zoo.codes import Code, Crc
@@ -74,10 +73,11 @@ class ControlResult:
 def decode_code_blocks(stages: Sequence[Stage], llr: Tensor, code: Code, crc: Crc) -> CodeBlocks:
     """Decode ``[..., n]`` LLRs. Each stage gets the blocks that all before it have failed."""
     flat = rows(llr)
-    found = _judged(stages[0].decode(flat, code), stages[0], flat, code, crc)
+    found, is_open = _judged(stages[0].decode(flat, code), stages[0], flat, code, crc)
     for stage in stages[1:]:
-        if len(failed := (~found.passed).nonzero()[:, 0]):
-            found.update(failed, _judged(stage.decode(flat[failed], code), stage, flat[failed], code, crc))
+        if len(failed := is_open.nonzero()[:, 0]):
+            later, is_open[failed] = _judged(stage.decode(flat[failed], code), stage, flat[failed], code, crc)
+            found.update(failed, later)
     return CodeBlocks(*(each.reshape(llr.shape[:-1] + each.shape[1:]) for each in found))
 
 
@@ -92,22 +92,30 @@ def carried(code: Code, bits: Tensor, llr: Tensor, least: float = PROBABLE) -> T
     return agreement(llr, words) > least
 
 
-def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -> CodeBlocks:
-    """Give a verdict on one stage's decisions. A logit of zero is a guess that the CRC tests like any other."""
+def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -> tuple[CodeBlocks, Tensor]:
+    """Give a verdict on one stage's decisions, and say which blocks go on to the next.
+
+    A logit of zero is a guess that the CRC tests like any other.
+    """
     bits = _decisions(decoded.logits, code)
     passed = crc.passes(bits)
-    if code.binary and (is_zero := passed & ~bits.bool().any(1)).any():
+    if stage.screens:
+        passed &= (has_codeword := decoded.iterations < stage.decoder.config["iterations"])
+    if code.binary and (is_zero := passed & (bits.amax(1) == 0)).any():
         passed[is_zero] = _is_no_mere_bias(stage, llr[is_zero], code, crc)
     if isinstance(crc, MaskedCrc) and stage.words > 1:
         # A word that was the first to be tested owes nothing to the list.
         listed = passed & (decoded.iterations > 1) if stage.decoder.counts_tested_words else passed.clone()
         if listed.any():
             passed[listed] = ~_is_another_users(stage, llr[listed], bits[listed], code, crc)
-    return CodeBlocks(bits, passed, decoded.iterations.clone(), torch.full_like(decoded.iterations, stage.place))
+    found = CodeBlocks(bits, passed, decoded.iterations.clone(), torch.full_like(decoded.iterations, stage.place))
+    return found, ~(has_codeword if stage.screens else passed)
 
 
 def _decisions(logits: Tensor, code: Code) -> Tensor:
-    return pad(code.without_fillers(logits) > 0, (code.fillers, 0)).to(torch.uint8)
+    bits = (logits > 0).view(torch.uint8)
+    bits[..., : code.fillers] = 0
+    return bits
 
 
 def _is_no_mere_bias(stage: Stage, llr: Tensor, code: Code, crc: Crc) -> Tensor:

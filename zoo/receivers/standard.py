@@ -78,7 +78,7 @@ class Standard(ABC):
         fields: The values that describe a frame.
         marks: The fields of which any shows a file to be of this standard, and not of one further down the table.
         payload_field: The field of a file that holds what was sent.
-        decoder: The receiver's default decoder.
+        decoder: The receiver's default decoder, or those that it tries in turn.
         front_end: Its receiver for samples, if it has one.
         has_pcap: Whether its payloads are the 802.11 frames that a pcap file holds.
     """
@@ -88,7 +88,7 @@ class Standard(ABC):
     fields: ClassVar[Mapping[str, Field]]
     marks: ClassVar[tuple[str, ...]]
     payload_field: ClassVar[str] = "payload"
-    decoder: ClassVar[str]
+    decoder: ClassVar[str | tuple[str, ...]]
     front_end: ClassVar[type[FrontEnd] | None] = None
     has_pcap: ClassVar[bool] = False
 

@@ -46,7 +46,8 @@ class Harq:
     def block_llrs(self, numbers: Sequence[int]) -> Tensor:
         """Return ``[len(numbers), ..., n]``: the transmissions of some alike code blocks, end to end."""
         parts = [llr.split([each.n for each in codes], -1) for codes, llr in zip(self.codes, self.llrs, strict=True)]
-        return torch.stack([torch.cat([sent[number] for sent in parts], -1) for number in numbers])
+        each = [torch.stack([sent[number] for number in numbers]) for sent in parts]
+        return torch.cat(each, -1) if len(each) > 1 else each[0]
 
     def weighted_by_reliability(self) -> "Harq | None":
         """Return the transmissions each at its own estimated true scale, or None if they already share one."""

@@ -62,8 +62,8 @@ class FrameDecoding:
 
     @property
     def later_stages(self) -> list[str]:
-        """What was tried on the frames that failed at first, in order."""
-        cascades = [each.names for each in [self.cascade, *self._defaults.values()] if each]
+        """What was tried on the frames that failed at first, in order. A default cascade for LLRs is one stage."""
+        cascades = [self.cascade.names] if self.cascade else []
         orders = [*(each.stage_names for each in self._front_ends.values()), *cascades]
         return [*dict.fromkeys(name for names in orders for name in names[1:] if name != names[0])]
 

@@ -98,11 +98,22 @@ def as_decoder(given: Decoder | str | Path) -> Decoder:
     return decoder
 
 
+def decoder_and_crc_option(given: Decoder | str | Path) -> tuple[Decoder, bool]:
+    """Do as ``as_decoder``, and say whether it is to be given a CRC. The option ``crc=false`` is for its caller."""
+    if not isinstance(given, str):
+        return as_decoder(given), True
+    name, options = parse_decoder_spec(given)
+    with_crc = as_flag(options.pop("crc", True), "crc")
+    return as_decoder(load(name, **options)), with_crc
+
+
 def stored_version(source: str | Path) -> object:
     """Return what changes whenever ``load`` would find another model in a folder, or None for any other source."""
+    if not _is_folder(source):
+        return None
     name = parse_decoder_spec(source)[0] if isinstance(source, str) else source
     config = Path(name).expanduser() / CONFIG  # It holds the SHA-256 of the weights.
-    return config.read_bytes() if _is_folder(name) and config.is_file() else None
+    return config.read_bytes() if config.is_file() else None
 
 
 def local_folder(source: str | Path) -> Path | None:

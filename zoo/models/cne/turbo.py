@@ -1,7 +1,9 @@
 """The CNE as a turbo decoder."""
 
+import copy
 from collections.abc import Sequence
 from functools import partial
+from typing import Self
 
 import torch
 from torch import Tensor, nn
@@ -27,6 +29,8 @@ from zoo.models.precision import NetworkPrecision, as_network_precision, computi
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
 _INPUT_UNIT = 2.0
 _OUTPUT_UNIT = 8.0
+
+_ITERATIONS_WITH_CHECK = 8
 
 
 class CneTurbo(DescribedDecoder):
@@ -121,6 +125,14 @@ class CneTurbo(DescribedDecoder):
     def describe(self, code: Code, boost: float = 1.0) -> TurboLoop:
         network = NetworkPass(partial(self.observe, boost=boost), self.constituent, self._bytes_per_bit)
         return TurboLoop(network, self.iterations, Factor(), self.stop, self.threshold)
+
+    def for_check(self, words: int) -> Self:
+        """Iterate until the check passes, as far as the words allow, unless the user has chosen the iterations."""
+        if "iterations" in self.chosen_options:
+            return self
+        patient = copy.copy(self)  # It shares the weights.
+        patient.iterations = max(self.iterations, min(words - 1, _ITERATIONS_WITH_CHECK))
+        return patient
 
     def candidates(self, code: Code) -> int:
         return self.iterations + 1

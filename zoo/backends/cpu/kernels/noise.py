@@ -19,14 +19,15 @@ _MIDDLE, _PIECE = 397, 4096
 
 @compiled
 def draw_bits(settings: None, seeds: Memory, states: Memory, bits: Memory) -> None:
-    """Seed the ``[batches, STATE]`` int32 states, and fill ``[batches, count]`` uint8."""
+    """Seed the ``[batches, STATE]`` int32 states, unless there are no seeds, and fill ``[batches, count]`` uint8."""
     room = allocate(STATE + _PIECE, np.int32)
-    for batch in loop(bits.shape[0]):
+    for batch in loop(seeds.shape[0]):
         state = states.row(batch)
         state[0] = seeds[batch].to(np.int32)
         for i in loop(1, STATE):
             state[i] = (state[i - 1] ^ state[i - 1] >> 30) * 1812433253 + i.to(np.int32)
-        for start, words in _runs(state, bits.shape[1], room):
+    for batch in loop(bits.shape[0]):
+        for start, words in _runs(states.row(batch), bits.shape[1], room):
             bits.row(batch).at(start).view(RUN)[0] = (_tempered(words.view(RUN)[0]) & 1).to(np.uint8)
 
 
