@@ -28,7 +28,7 @@ def backends_of(spec, code):
 
 def test_the_first_back_end_that_takes_a_decoder_runs_it():
     assert backends_of("max-log-map", LteTurbo(40)) == {"cpu"}
-    assert backends_of("cne-turbo-lte", LteTurbo(40)) == {"reference"}
+    assert backends_of("cne-turbo-lte", LteTurbo(40)) == {"reference", "cpu"}  # The loop, and its LSTM.
     with zoo.use_backend("reference"):
         assert backends_of("viterbi", Wifi(8)) == {"reference"}
     assert backends_of("viterbi", Wifi(8)) == {"cpu"}

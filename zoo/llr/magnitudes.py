@@ -17,9 +17,10 @@ PART, ERASED, LOWEST_LEVEL = 1 / 8, 1 / 64, 1 / 6
 
 def range_exponent(llr: Tensor) -> Tensor | None:
     """Return ``[blocks, 1]`` powers of two, on the CPU, that bring extreme blocks into float32's range, or None."""
-    largest = torch.maximum(llr.detach().amax(1), -llr.detach().amin(1))
-    if float(largest.min()) >= 1 / SAFE_RANGE and float(largest.max()) <= SAFE_RANGE:  # As nearly always.
-        return None
+    if llr.is_cpu:  # Two quick passes nearly always settle it. On a device, they would add a wait.
+        largest = torch.maximum(llr.detach().amax(1), -llr.detach().amin(1))
+        if float(largest.min()) >= 1 / SAFE_RANGE and float(largest.max()) <= SAFE_RANGE:
+            return None
     magnitude = llr.detach().abs().nan_to_num(posinf=0.0)
     magnitude = magnitude.masked_fill(magnitude == CERTAIN, 0)  # An earlier check has put that for infinity.
     largest = magnitude.amax(1, keepdim=True)

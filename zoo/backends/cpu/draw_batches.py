@@ -16,7 +16,7 @@ from zoo.channels.modulation import Modulation, ModulationName
 from zoo.codes import Code, Crc
 
 _BPSK = Awgn()
-_QAM_LINKS = {
+_QAM_LINKS: dict[Channel, QamLink] = {
     kind(name): QamLink(tuple(Modulation(name).levels.tolist()), fades=kind is Rayleigh)
     for kind in (Awgn, Rayleigh)
     for name in get_args(ModulationName)

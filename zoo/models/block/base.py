@@ -13,7 +13,7 @@ from zoo.codes import Code
 from zoo.codes.gf2 import multiply
 from zoo.core.inputs import saturate
 from zoo.decoders.base import Decoder
-from zoo.llr.magnitudes import robust_mean
+from zoo.llr.magnitudes import refined, robust_mean
 from zoo.models.block.reading import message_logits
 
 _LARGEST_VALUE = 8.0
@@ -63,6 +63,10 @@ class BlockNetwork(Decoder):
     def relative_values(self, llr: Tensor, code: Code) -> tuple[Tensor, Tensor]:
         """Return what the network is shown of ``[blocks, n]`` LLRs, and the ``[blocks, 1]`` LLRs that 1 stands for."""
         mean = robust_mean(llr := self.in_own_order(llr, code), 1)
+        # A huge value marks a known bit as infinity does, and says nothing of the scale of the others.
+        is_huge = llr.abs() > _LARGEST_VALUE * mean
+        has_huge = is_huge.float().sum(1, keepdim=True) > 0
+        mean = refined(mean, has_huge, lambda rest: robust_mean(rest, 1), llr.masked_fill(is_huge, 0))
         return torch.maximum(torch.minimum(llr, _LARGEST_VALUE * mean), -_LARGEST_VALUE * mean) / mean, mean
 
     def check_code(self, code: Code) -> None:

@@ -5,7 +5,7 @@ Where that sums doubts, this sums what is left of each bit, so that unknown valu
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,8 @@ class MotherLayout(NamedTuple):
         length: The end of the last of either.
     """
 
-    places: np.ndarray
-    known: np.ndarray
+    places: Any
+    known: Any
     length: int
     k: int
     fillers: int

@@ -1,6 +1,6 @@
 """One direction of an LSTM layer, with a vector of its units for each gate and a few blocks in registers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,10 @@ _GATES = 4
 class LstmWeights(NamedTuple):
     """As torch holds them: the gates are input, forget, candidate and output."""
 
-    from_input: np.ndarray
-    from_state: np.ndarray
-    input_bias: np.ndarray
-    state_bias: np.ndarray
+    from_input: Any
+    from_state: Any
+    input_bias: Any
+    state_bias: Any
 
 
 def blocks_at_once() -> int:
