@@ -18,7 +18,7 @@ _RATE, _VALIDATIONS = 0.06, 4
 
 
 def tune(steps: int) -> None:
-    receiver, data = Em(), WifiFaultsDataModule(batch_symbols=250, eval_blocks=40, seed=7)
+    receiver, data = Em(rounds=2), WifiFaultsDataModule(batch_symbols=250, eval_blocks=40, seed=7)
     optimizer = torch.optim.Adam([receiver.constants.requires_grad_()], betas=(0.9, 0.98))
     validation = list(data.validation_batches(0))
     for step in range(steps + 1):

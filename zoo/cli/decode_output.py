@@ -60,9 +60,10 @@ class Output:
             if self.form == "lines":
                 verdict = "unsupported" if found.unsupported else _VERDICTS[ok]
                 print(f"{printable(name)}\t{verdict}\t{found.unsupported or payload}\n", end="", flush=True)
-            record = {"file": name, "ok": ok, "payload": payload, "error": None, "position": found.position}
-            record |= {"decoder": packet.decoder, "iterations": found.iterations, "corrected_bits": corrected}
-            self._record(record | found.signal | ({"stage": stage} if found.stages else {}))
+            if self.form == "json":
+                record = {"file": name, "ok": ok, "payload": payload, "error": None, "position": found.position}
+                record |= {"decoder": packet.decoder, "iterations": found.iterations, "corrected_bits": corrected}
+                self._record(record | found.signal | ({"stage": stage} if found.stages else {}))
 
     def add_error(self, path: Path, message: str) -> None:
         self.errors += 1

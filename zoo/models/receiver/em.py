@@ -19,7 +19,7 @@ from zoo.models.receiver.synthesis import Synthesis, with_twins
 TUNING_FILE = Path(__file__).with_suffix(".yaml")
 TUNING: dict[str, float] = yaml.safe_load(TUNING_FILE.read_bytes())
 
-_RAIL, _TAIL_VARIANCE = 0.99, 0.5
+_RAIL, _TAIL_VARIANCE = 0.99, 1.0
 
 
 class SampleFit(NamedTuple):
@@ -69,7 +69,7 @@ class Em(Receiver):
 
     constants: Tensor
 
-    def __init__(self, rounds: int = 2, feedback: int = 2) -> None:
+    def __init__(self, rounds: int = 3, feedback: int = 2) -> None:
         super().__init__(rounds, feedback)
         self.synthesis, self.channel = Synthesis(), ChannelEstimator()
         self.register_buffer("constants", torch.tensor([*TUNING.values()]).log())
