@@ -43,18 +43,19 @@ def test_raw_samples_from_a_file_and_from_standard_input(kind, capsys, monkeypat
     assert [each["signal_db"] for each in records] == pytest.approx([-18] * 3, abs=0.3)
 
 
-def test_the_summary_counts_what_only_the_learned_decoder_recovered(capsys):
-    rng, learned = np.random.default_rng(0), "adaptive-conv-wifi:paths=256"
-    frames = [radio.transmit(zoo.wifi.with_fcs(rng.bytes(100)), 24) * 10 ** (db / 20) for db in np.linspace(1, -3, 16)]
+def test_the_summary_counts_what_each_stage_recovered(capsys):
+    rng, neural = np.random.default_rng(0), "neural-receiver-wifi"
+    frames = [radio.transmit(zoo.wifi.with_fcs(rng.bytes(100)), 24) * 10 ** (db / 20) for db in np.linspace(1, -4, 16)]
     sent, _ = radio.in_a_row([*frames, radio.transmit(ACKS[0], mcs=9)])
     status, out, err = decode(capsys, write_sigmf("a", samples(sent, 8, sample_rate=25e6), 25e6), "--json")
-    records = [[each for each in json.loads(out) if each["decoder"] == name] for name in ("viterbi", learned, None)]
-    first, later, failed = map(len, records)
-    assert status == 1 and min(first, later, failed - 1) > 0
+    stages = "plain", "excision", neural, f"{neural} and feedback", "viterbi:paths=256"
+    records = {name: [each for each in json.loads(out) if each["stage"] == name] for name in (*stages, None)}
+    assert status == 1 and min(len(records["plain"]), len(records[neural]), len(records[None]) - 1) > 0
     # From 9 dB down to 5, 16-QAM gets 6% to 15% of its 1,644 signs wrong.
-    assert all(each["iterations"] == 1 and 80 < each["corrected_bits"] < 270 for each in records[0])
-    assert all(each["iterations"] > 1 for each in records[1])
-    summary = f"{first + later} of 16 frames passed, {later} only with {learned}"
+    assert all(each["iterations"] == 1 and 80 < each["corrected_bits"] < 270 for each in records["plain"])
+    assert all(each["iterations"] > 1 for each in records[neural])
+    shares = [f"{len(records[name])} only with {name}" for name in stages[1:]]
+    summary = ", ".join([f"{17 - len(records[None])} of 16 frames passed", *shares])
     assert err.splitlines() == [summary, "Not supported: 1 × 802.11n with MCS 9"]
 
 
@@ -117,7 +118,9 @@ def test_samples_from_numpy_and_matlab(name, capsys):
 def test_a_file_without_a_frame_says_what_to_check(capsys):
     np.save("a.npy", samples().conj())
     status, out, err = decode(capsys, "a.npy", *QUICK)
-    assert (status, out) == (1, "") and "I and Q are not swapped" in err
+    assert (status, out) == (1, "") and "I and Q are swapped" in err
+    np.save("a.npy", samples(0 * SENT))
+    assert "No frame was found. Check the sample rate" in decode(capsys, "a.npy", *QUICK)[2]
 
 
 def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):

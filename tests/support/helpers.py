@@ -48,11 +48,22 @@ def config_settings(name):
     return yaml.safe_load(find_config(name).read_text())
 
 
+def shipped_decoders():
+    """Return the names of the shipped models but the receivers, which take no LLRs."""
+    return [name for name in zoo.list_models() if "-receiver-" not in name]
+
+
+def recording(path):
+    """Return the samples of a file of 16-bit pairs."""
+    return np.fromfile(path, "<i2").astype(np.float32).view(np.complex64)
+
+
 def short_run(config):
     """Return the flags for three small steps of a shipped config."""
     data = config_settings(config)["data"]["init_args"]
     phases = [phase | {"batch_size": 2} for phase in data.get("phases", [])]
-    small = f"--data.phases={json.dumps(phases)}" if phases else f"--data.batch_size={len(data['codes'])}"
+    small = f"--data.batch_size={len(data['codes'])}" if "codes" in data else "--data.batch_symbols=10"
+    small = f"--data.phases={json.dumps(phases)}" if phases else small
     short = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
     return [f"--config={config}", *short, small, "--trainer.logger=false"]
 

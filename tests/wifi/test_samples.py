@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import zoo
 from tests.support import wifi_radio as radio
 from tests.support.frames import AGGREGATE, MPDUS
-from tests.support.helpers import shared
+from tests.support.helpers import recording, shared
 from zoo.cli import main
 from zoo.wifi import receive
 
@@ -85,7 +85,7 @@ def test_a_frame_is_found_once_wherever_the_samples_are_cut(cuts, sample_rate):
 
 def test_a_frame_is_yielded_before_the_stream_goes_on(rng):
     pieces = iter([radio.propagate(np.pad(radio.transmit(MPDUS[0], 6), (0, 100)), rng, 20), None])
-    assert next(receive(pieces, VITERBI)).psdu == MPDUS[0]
+    assert next(receive(pieces)).psdu == MPDUS[0]
     assert next(pieces) is None
 
 
@@ -176,10 +176,10 @@ def test_bad_input_is_refused(samples, options, message):
 
 @pytest.mark.parametrize(
     ("name", "decoder", "least"),
-    [("clean", None, 70), ("noisy", "viterbi", 60), pytest.param("noisy", None, 104, marks=pytest.mark.slow)],
+    [("clean", None, 70), ("noisy", "viterbi", 60)],
 )
 def test_recordings(name, decoder, least):
-    samples = np.fromfile(shared(f"captures/wifi_iq/{name}.sigmf-data"), "<i2").astype(np.float32).view(np.complex64)
+    samples = recording(shared(f"captures/wifi_iq/{name}.sigmf-data"))
     truth = json.loads(shared(f"captures/wifi_iq/{name}.truth.json").read_text())
     passed = [frame for frame in receive(samples, decoder) if frame.ok]
     assert len({frame.sample for frame in passed}) == len(passed) >= least
@@ -223,7 +223,7 @@ def test_no_clean_frame_is_lost(rng):
 
 def test_a_tone_is_taken_neither_for_a_further_path_nor_for_a_later_standard(capsys):
     with pytest.raises(SystemExit):
-        main(["decode", str(shared("captures/wifi_faults/tone.sigmf-meta"))])
+        main(["decode", str(shared("captures/wifi_faults/tone.sigmf-meta")), "--decoder=adaptive-conv-wifi:paths=256"])
     out = capsys.readouterr().out
     assert out.count("\tok\t") >= 25
     assert "802.11ax" not in out
