@@ -19,7 +19,7 @@ _WIFI, _WIFI_LLRS = partial(wifi.decode, rate="1/2", length=_BYTES), data_code("
 # Each receiver with its shortest frame, that frame's LLRs, and the share of noise that may pass.
 CASES: dict[str, tuple[Callable[..., Any], int, float]] = {
     "wifi": (_WIFI, _WIFI_LLRS, FALSE_PASS),
-    # Noise seldom gets past the preamble and the header. Here it is taken to do so every time.
+    # Noise seldom gets past the preamble and the header. Here it always does, and meets each decoder once.
     "wifi-iq": (partial(_WIFI, decoder=Cascade(DEFAULT_DECODERS)), _WIFI_LLRS, FALSE_PASS),
     "lte": (partial(lte.decode, tbs=16, qm=2), 120, FALSE_PASS),
     "lte-control": (partial(lte.decode_control, size=8, mask=0x1234), 72, 2**-16),

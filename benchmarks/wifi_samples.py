@@ -1,7 +1,8 @@
 """The receiver of Wi-Fi samples on one core: ``python -m benchmarks.wifi_samples [RECORDING.sigmf-meta]``.
 
 It runs ``zoo decode`` with its defaults on files of 16-bit samples, and writes a pcap file. The idle channel is noise.
-The busy one is the recording over and over, or else frames of 14 to 138 bytes at all the rates of 802.11a.
+The busy one is the recording over and over, or else frames of 14 to 138 bytes at all the rates of 802.11a. The failing
+one has frames of 1,500 bytes at 6, 24 and 54 Mb/s with a wrong FCS, so that each goes through every stage.
 """
 
 import contextlib
@@ -20,7 +21,7 @@ import zoo
 from zoo.cli import main
 from zoo.recordings.formats.samples import read_samples
 
-LENGTHS = {"idle": 10_000_000, "busy": 2_000_000}
+LENGTHS = {"idle": 10_000_000, "busy": 10_000_000, "failing": 2_500_000}
 
 
 def busy_channel(rng: np.random.Generator) -> np.ndarray:
@@ -30,6 +31,12 @@ def busy_channel(rng: np.random.Generator) -> np.ndarray:
     frames = [zoo.wifi.transmit(zoo.wifi.with_fcs(rng.bytes(size - 4)), mbps) for mbps in rates for size in sizes]
     samples = np.concatenate([np.pad(frame, 250) for frame in frames]) / 8
     return samples + noise(rng, len(samples))
+
+
+def failing_channel(rng: np.random.Generator) -> np.ndarray:
+    frames = [zoo.wifi.transmit(rng.bytes(1500), mbps) for mbps in (6, 24, 54)]
+    samples = np.concatenate([np.pad(frame, 250) for frame in frames]) / 8
+    return samples + 4 * noise(rng, len(samples))
 
 
 def noise(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -54,12 +61,12 @@ def measure(path: Path, warm_up: Path) -> None:
     decode(path)
     seconds, count = time.process_time() - start, path.stat().st_size // 4
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"| {path.stem} | {count / 1e6:.0f} | {count / seconds / 1e6:.1f} | {peak:.0f} |")
+    print(f"| {path.stem} | {round(count / 1e6, 1):g} | {count / seconds / 1e6:.3g} | {peak:.0f} |")
 
 
 def run() -> None:
     rng = np.random.default_rng(0)
-    pieces = {"idle": noise(rng, 2_000_000), "busy": busy_channel(rng)}
+    pieces = {"idle": noise(rng, 2_000_000), "busy": busy_channel(rng), "failing": failing_channel(rng)}
     print("| Channel | Million samples | Million samples a second | Peak MiB |\n| --- | --- | --- | --- |", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for name, piece in pieces.items():
