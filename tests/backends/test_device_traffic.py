@@ -158,6 +158,8 @@ def small_run(name):
         links = [each if isinstance(each, str) else datamodules.Link(**each) for each in data.get("links", [])]
         data = {"codes": data["codes"][:1], "ebn0_db": 1.0, "batch_size": 3}
         data |= {"links": links, "quantized": 0.5, "erased": 0.5} if links else {}
+    elif "batch_symbols" in data:
+        data_class, data = "datamodules.WifiFaultsDataModule", {"batch_symbols": 1}
     else:
         Path("frames").mkdir()
         (8 * zoo.lte.encode([1, 0] * 8, 132, 2) - 4).numpy().tofile("frames/one.f32")

@@ -11,7 +11,7 @@ import torch
 
 import zoo
 from tests.support.accelerated import DEVICE, INTERPRETED, triton_backend
-from tests.support.helpers import transmit
+from tests.support.helpers import shipped_decoders, transmit
 from zoo.algorithms import chunks
 from zoo.codes import (
     CRC24A,
@@ -42,7 +42,7 @@ from zoo.models.autoencoder.base import Autoencoder
 from zoo.store.loading import load
 from zoo.store.registry import CLASSICAL
 
-SPECS = [*zoo.list_models(), *CLASSICAL, "log-map:normalize=true", "max-log-map:scale=0.7", "viterbi:traceback=30"]
+SPECS = [*shipped_decoders(), *CLASSICAL, "log-map:normalize=true", "max-log-map:scale=0.7", "viterbi:traceback=30"]
 SPECS += ["max-log-map:clip=2", "turbo-polar-nn:normalize=true"]
 SPECS += ["scan:scale=correlation", "viterbi:precision=int16", "max-log-map:precision=int16", "log-map:precision=int16"]
 SPECS += ["viterbi:paths=8", "adaptive-conv-wifi:paths=8"]

@@ -71,7 +71,7 @@ def test_a_models_configs_lie_in_its_folder_under_the_names_that_are_typed():
         for typed in (name, f"configs/{name}.yaml", f"configs/cne-turbo-lte/{file}.yaml"):
             assert find_config(typed) == ROOT / f"configs/cne-turbo-lte/{file}.yaml"
             assert config_name(find_config(typed)) == name
-    assert [path.name for path in (ROOT / "configs").glob("*.yaml")] == ["recordings.yaml"]
+    assert {path.name for path in (ROOT / "configs").glob("*.yaml")} == {"recordings.yaml", "samples.yaml"}
 
 
 def test_the_printed_config_shows_the_default_callbacks(capsys):

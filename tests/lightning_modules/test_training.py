@@ -27,8 +27,8 @@ from zoo.codes import LteTurbo
 from zoo.models.autoencoder.base import Encoder
 from zoo.store.folder import weights_sha256
 
-# The others are overlays, and the tutorial's, which the docs' tests run.
-CONFIGS = [name for name in shipped_configs() if not name.startswith(("overlays/", "recordings"))]
+# The others are overlays, and those for a user's own files, which the docs' tests run.
+CONFIGS = [name for name in shipped_configs() if not name.startswith(("overlays/", "recordings", "samples"))]
 SHORT = ["--trainer.max_steps=3", "--trainer.val_check_interval=3", "--data.eval_blocks=2"]
 QUIET = {"enable_progress_bar": False, "enable_model_summary": False, "enable_checkpointing": False, "logger": False}
 TINY = {

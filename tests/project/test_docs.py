@@ -10,7 +10,7 @@ from benchmarks.leaderboard import page as leaderboard
 from benchmarks.leaderboard import thresholds
 from lightning_modules.cli import main as lightning
 from tests.support.frames import samples, write_sigmf
-from tests.support.helpers import ROOT, run
+from tests.support.helpers import ROOT, run, shipped_decoders
 from tests.support.public_api import listing
 from zoo.cli import main
 from zoo.store.folder import weights_sha256
@@ -64,7 +64,7 @@ def test_the_readme_lists_every_model_and_page():
 def test_the_leaderboard_is_generated_and_has_every_decoder():
     text = leaderboard.PAGE.read_text()
     assert text == leaderboard.page()
-    assert set(re.findall(r"^\| `([\w-]+)", text, re.M)) >= {*zoo.list_models(), *CLASSICAL}
+    assert set(re.findall(r"^\| `([\w-]+)", text, re.M)) >= {*shipped_decoders(), *CLASSICAL}
     for rows in thresholds.stored().values():
         assert all(row["weights_sha256"] == weights_sha256(load(spec)) for spec, row in rows.items())
 

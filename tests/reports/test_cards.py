@@ -11,7 +11,7 @@ from huggingface_hub import ModelCard
 import zoo
 from benchmarks.cards.__main__ import report as report_from_data
 from lightning_modules.cli.configs import find_config
-from tests.support.helpers import ROOT
+from tests.support.helpers import ROOT, shipped_decoders
 from zoo.evaluation.labelling import labelled_decoders
 from zoo.reports.card import render_card
 from zoo.reports.report import Report
@@ -127,7 +127,7 @@ def waterfall_points(name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_REPLAY)) for name in zoo.list_models()]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_REPLAY)) for name in shipped_decoders()]
 )
 def test_one_point_replays(name):
     points = sorted(waterfall_points(name), key=lambda x: -sum(each.seconds for each in x[0].points[x[1]].values()))

@@ -65,7 +65,11 @@ def test_every_architecture_gives_the_same_logits_after_its_weights_were_changed
 
 
 def test_that_list_has_every_architecture():
-    assert {type(zoo.load(name)).__name__ for name in ONE_OF_EACH} == set(zoo.models.__all__) - {"Autoencoder"}
+    # The receiver takes no LLRs. tests/wifi/test_receivers.py changes its weights, and loads them again.
+    assert {type(zoo.load(name)).__name__ for name in ONE_OF_EACH} == set(zoo.models.__all__) - {
+        "Autoencoder",
+        "NeuralReceiver",
+    }
 
 
 def test_weights_that_were_not_changed_keep_their_history():
