@@ -3,6 +3,7 @@ picks:
   - ["LTE at any scale, and speed", "`tinyturbo-lte-6` or `max-log-map:scale=0.7`, with `precision=int16`"]
   - [5G NR with true LLRs, "`neural-min-sum-nr`, with `precision=int8` for speed"]
   - ["Mismatched LLRs: bursts, interference, unweighted or quantised demapping", "`adaptive-turbo-lte`, `adaptive-conv-wifi`, `adaptive-ldpc-nr`"]
+  - [Wi-Fi frames from I/Q samples, "[`neural-receiver-wifi`](../cards/neural-receiver-wifi), which is no decoder and has its figures on its card"]
   - [Wi-Fi frames from a receiver that estimates its channel, "`adaptive-conv-wifi`, with `paths=256`"]
   - ["Wi-Fi with true LLRs, or where speed comes first", "`viterbi`, with `paths=256` for fewer lost frames or `precision=int16` for speed"]
   - [An impairment that you have recordings of, "an adaptive model, [fine-tuned](recordings.md#fine-tuning)"]
