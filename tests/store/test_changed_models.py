@@ -23,6 +23,7 @@ pytestmark = pytest.mark.usefixtures("workdir")
 CODE = LteTurbo(40)
 ONE_OF_EACH = ["adaptive-turbo-lte", "cne-conv-wifi", "cne-turbo-lte", "neural-min-sum-nr", "neural-osd-lte"]
 ONE_OF_EACH += ["turbo-polar-nn", "productae", "tinyturbo-lte", "turboae-mingru", "turboae-serial", "turbo-polar-e2e"]
+ONE_OF_EACH += [f"{name}-bch-63-45" for name in ("ecct", "crossmpt", "syndrome-mlp", "neural-bp")]
 
 
 @zoo.register("test-shuffling")
