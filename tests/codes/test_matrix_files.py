@@ -66,6 +66,8 @@ def test_a_quasi_cyclic_file_with_its_puncturing(tmp_path):
         (rows(CHECKS) + "1 0\n", "row 5 has 2 entries"),
         (rows(CHECKS) + "2 " * 15, "row 5 has 2"),
         ("a,b\n" + rows(CHECKS), "line 1 has 'a'"),
+        ("#REF!" + rows(CHECKS, ",")[1:], "line 1 has '#REF!'"),
+        ("1,,1,0\n0,,1,1\n", "line 1 has an empty cell"),
         (QC + "1 1", "2 rows of 4 shifts, where it has 10 numbers"),
         (QC + "1 1 2 1", "a 1 for each column that is sent"),
         ("2 1 999999\n0 0", "too large"),

@@ -19,7 +19,8 @@ MatrixKind: TypeAlias = Literal["checks", "generator"]
 
 _LARGEST_BYTES = 1 << 28
 _GZIP = b"\x1f\x8b"
-_COMMENT = re.compile(r"(#|%|//).*")
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|%|//).*")  # A spreadsheet's errors, such as #REF!, start none.
+_EMPTY_CELL = re.compile(r'\d[ "]*([,;])[ "]*\1[ ",;]*\d')
 _SEPARATOR = re.compile(r'[\s,;"\[\]\x1a]+')
 _JOINED_BITS = re.compile(r"[01]{2,}")
 _GENERATOR_NAME = re.compile(r"(?<![a-z])(g|gen|generator\w*|genmat\w*)(?![a-z])", re.IGNORECASE)
@@ -66,7 +67,11 @@ def _numbers(data: bytes) -> list[list[int]]:
     """Return the whole numbers of each line that has any."""
     if not (text := as_text(data)) and data:
         raise ValueError("it is not text")
-    words = (_SEPARATOR.sub(" ", _COMMENT.sub("", line)).split() for line in text.splitlines())
+    words = []
+    for number, line in enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1):
+        if _EMPTY_CELL.search(line):
+            raise ValueError(f"line {number} has an empty cell between two numbers; write 0 there, or remove it")
+        words.append(_SEPARATOR.sub(" ", line).split())
     lines = {number: each for number, each in enumerate(words, 1) if each}
     if all(len(each) == 1 and _JOINED_BITS.fullmatch(each[0]) for each in lines.values()):
         lines = {number: list(each[0]) for number, each in lines.items()}
