@@ -1,5 +1,6 @@
 """The fused kernels, against the reference back end and against each other."""
 
+import copy
 import os
 import shutil
 
@@ -204,7 +205,7 @@ def test_int16_at_its_limits_gives_what_saturating_everywhere_gives(monkeypatch,
         part.copy_(1e4 * torch.where(torch.rand_like(part) < torch.rand(blocks, 1), -1, 1))
     found = decoder(llr, code)
     monkeypatch.setattr(fused, "arithmetic_for", lambda *settings: ALWAYS)
-    assert torch.equal(decoder(llr, code), found)
+    assert torch.equal(copy.copy(decoder)(llr, code), found)  # The first has kept its kernel.
 
 
 def test_aff3cts_frame_error_rate_is_reproduced_with_its_schedule():

@@ -43,3 +43,12 @@ def test_the_defaults_on_recorded_frames(folder, least):
     results = [(frame.decode(), frame.payload) for frame in read(shared(f"captures/{folder}"))]
     assert sum(result.ok for result, _ in results) >= least
     assert all(result.payload == sent for result, sent in results if result.ok)
+
+
+def test_a_cascade_plans_once_for_names_and_anew_for_a_decoder_that_its_caller_holds():
+    named, code = zoo.Cascade(["log-map"]), LteTurbo(40)
+    assert named.stages(code, CRC24A) is named.stages(code, CRC24A)
+    held = zoo.Cascade([decoder := zoo.load("log-map")])
+    assert held.stages(code, CRC24A)[0].decoder.iterations == 6
+    decoder.iterations = 3
+    assert held.stages(code, CRC24A)[0].decoder.iterations == 3

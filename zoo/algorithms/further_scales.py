@@ -44,7 +44,7 @@ def with_further_scales(
         return first
     llr, request = llr[blocks], request.select(blocks)._replace(crc=None)
     tries = [first.select(blocks), *(decode(llr, request, scale) for scale in FURTHER_SCALES)]
-    costs = torch.stack([contradicted_weight(llr, code.encode_decision(each.logits)) for each in tries])
-    likeliest = costs.argmin(0), torch.arange(len(blocks), device=llr.device)
     logits, iterations, *extrinsic = map(torch.stack, zip(*(each.tensors() for each in tries), strict=True))
+    costs = contradicted_weight(llr, code.encode_decision(logits.flatten(0, 1)).unflatten(0, (len(tries), -1)))
+    likeliest = costs.argmin(0), torch.arange(len(blocks), device=llr.device)
     return first.replaced(blocks, Decoded(logits[likeliest], iterations.sum(0), *(x[likeliest] for x in extrinsic)))

@@ -1,8 +1,10 @@
 """What goes into a decoding beside the LLRs, and what comes out of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -61,6 +63,15 @@ class Decoded:
     def tensors(self) -> list[Tensor]:
         """Return the fields that are set, in order."""
         return [field for field in (self.logits, self.iterations, self.extrinsic) if field is not None]
+
+
+BoundKernel: TypeAlias = Callable[[np.ndarray], list[np.ndarray] | None]
+"""A kernel that needs only ``[blocks, n]`` LLRs of one shape. It gives the fields of a ``Decoded``, or gives up."""
+
+
+def as_decoded(fields: list[np.ndarray] | None) -> Decoded | None:
+    """Return what a ``BoundKernel`` gave, as tensors."""
+    return None if fields is None else Decoded(*map(torch.from_numpy, fields))
 
 
 def informed(llr: Tensor, request: Request | None = None) -> Tensor:

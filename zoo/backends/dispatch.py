@@ -8,11 +8,14 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 import torch
 
-from zoo.algorithms.descriptions import TurboLoop
+from zoo.algorithms.descriptions import Algorithm, TurboLoop
+from zoo.algorithms.request import BoundKernel, Request
 from zoo.backends.triton.launching import device_refusal
 from zoo.backends.triton.self_check import FailedCheck
+from zoo.codes import Code
 from zoo.core.inputs import as_choice
 
 BACKENDS = ("cpu", "triton", "reference")
@@ -67,6 +70,17 @@ def dispatch(op: str, *arguments: Any) -> Any:
     for log in _logs:
         log.add(name)
     return module.run(*arguments)
+
+
+def may_be_skipped() -> bool:
+    """Say whether a ``bound_kernel`` may stand in for ``dispatch``, since nothing forces, watches or traces the ops."""
+    return not (_forced or _logs or torch.compiler.is_dynamo_compiling())
+
+
+def bound_kernel(algorithm: Algorithm, llr: np.ndarray, code: Code, request: Request) -> BoundKernel | None:
+    """Return the CPU's kernel for unchecked LLRs of this shape, if one does all of an op's work."""
+    bind = hasattr(algorithm, "op") and getattr(_implementation("cpu", algorithm.op), "bound", None)
+    return bind(algorithm, llr, code, request) if bind else None
 
 
 def _after_the_cpu(op: str, arguments: tuple[Any, ...]) -> str:

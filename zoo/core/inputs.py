@@ -99,6 +99,11 @@ def inspect_llr(llr: Tensor) -> None:
         )
 
 
+def shows_a_negative(llr: np.ndarray) -> bool:
+    """Say whether a glance at ``[blocks, n]`` LLRs shows that ``inspect_llr`` would not warn."""
+    return llr.item(0) < 0 or llr.item(-1) < 0 or min(llr[0, :24].tolist()) < 0
+
+
 def as_bits(values: ArrayLike, length: int | None, name: str = "bits", owner: object = None) -> Tensor:
     """Return checked bits as uint8."""
     bits = as_tensor(values, name).detach()

@@ -11,8 +11,10 @@ from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor
 from zoo.backends import ops
 from zoo.codes import Code, Convolutional, TailBiting
+from zoo.codes.crc import Check
 from zoo.codes.turbo import TrellisTurbo
-from zoo.core.inputs import as_choice, as_float, as_int
+from zoo.core.inputs import ArrayLike, as_choice, as_float, as_int
+from zoo.decoders import single_frames
 from zoo.decoders.base import Decoder
 from zoo.llr import int16
 
@@ -34,6 +36,24 @@ class DescribedDecoder(Decoder):
         cls._checks_own_input = cls.decode_blocks is DescribedDecoder.decode_blocks
         if cls._checks_own_input and cls.estimate is not Decoder.estimate:
             raise TypeError(f"{cls.__name__}.estimate would never be called; override decode_blocks in its place")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        single_frames.forget(self)
+
+    def decode(
+        self,
+        llr: ArrayLike,
+        code: Code,
+        prior: ArrayLike | None = None,
+        crc: Check | None = None,
+        coded: bool = False,
+        *,
+        sent: ArrayLike | None = None,
+    ) -> Decoded:
+        is_plain = prior is None and sent is None and coded is False and self._checks_own_input
+        found = single_frames.decode_single_frame(self, llr, code, crc) if is_plain else None
+        return found or super().decode(llr, code, prior, crc, coded, sent=sent)
 
     def describe(self, code: Code) -> Algorithm:
         """Return what is to be run on ``code``."""

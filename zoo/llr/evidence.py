@@ -47,7 +47,7 @@ def has_deep_fades(llr: Tensor) -> Tensor:
 
 def predicts_an_error(logits: Tensor) -> Tensor:
     """Return ``[blocks]``: whether calibrated logits expect more than a tenth of a wrong bit."""
-    return (-logits.abs()).sigmoid().sum(1) > 0.1
+    return logits.abs().clamp_(max=SURE).neg_().sigmoid_().sum(1) > 0.1  # Denormal chances would be slow.
 
 
 def contradicted_weight(llr: Tensor, word: Tensor) -> Tensor:

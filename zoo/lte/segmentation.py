@@ -2,17 +2,14 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import lru_cache
 
 from zoo.codes import CRC24A, CRC24B, LTE_SIZES, Crc, LteTurbo
 from zoo.core.inputs import as_int
+from zoo.receivers.kept_codes import kept_code
 from zoo.receivers.transport import share_coded_bits
 
 _CRC_BITS = 24
 _MAX_TBS = 1 << 20  # Above any in the standard.
-
-_kept_code = lru_cache(maxsize=64)(lambda k, **options: LteTurbo(k, **options))
-"""A code works out its tables when they are first needed, so the next frame is to get the same object."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class Segmentation:
         lengths = share_coded_bits(g, qm, layers, len(self.sizes))
         rv, n_cb = as_int(rv, "rv", 0, 3), None if n_cb is None else as_int(n_cb, "n_cb", 1)
         return tuple(
-            _kept_code(k, n=n, rv=rv, fillers=0 if i else self.fillers, n_cb=n_cb)
+            kept_code(LteTurbo, k, n=n, rv=rv, fillers=0 if i else self.fillers, n_cb=n_cb)
             for i, (k, n) in enumerate(zip(self.sizes, lengths, strict=True))
         )
 

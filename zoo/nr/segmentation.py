@@ -9,15 +9,13 @@ from typing import Any, TypeAlias
 from zoo.codes import CRC16, CRC24A, CRC24B, Crc, NrLdpc
 from zoo.codes.nr_ldpc import MOST_BITS, choose_base_graph
 from zoo.core.inputs import as_float, as_int, as_rate
+from zoo.receivers.kept_codes import kept_code
 from zoo.receivers.transport import share_coded_bits
 
 TargetRate: TypeAlias = float | str | Fraction
 
 _MOST_WITH_CRC16 = 3824
 _MAX_TBS = 1 << 21  # Above any in the standard.
-
-_kept_code = lru_cache(maxsize=64)(lambda *sizes, **options: NrLdpc(*sizes, **options))
-"""A code works out its graph when that is first needed, so the next frame is to get the same object."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,9 @@ class Segmentation:
         # A limited buffer holds a transport block of tbs_lbrm bits at rate 2/3.
         n_cb = None if tbs_lbrm is None else 3 * as_int(tbs_lbrm, "tbs_lbrm", self.count) // (2 * self.count)
         rv = as_int(rv, "rv", 0, 3)
-        return tuple(_kept_code(self.k, n, rv, base_graph=self.base_graph, n_cb=n_cb, qm=int(qm)) for n in lengths)
+        return tuple(
+            kept_code(NrLdpc, self.k, n, rv, base_graph=self.base_graph, n_cb=n_cb, qm=int(qm)) for n in lengths
+        )
 
 
 def segment(tbs: int, rate: TargetRate) -> Segmentation:
@@ -72,7 +72,12 @@ def as_target_rate(value: Any) -> Fraction:
             above, slash, below = value.partition("/")
             rate = as_rate(above) / as_rate(below if slash else "1")
         else:
-            rate = value if isinstance(value, Fraction) else Fraction(as_float(value, "rate")).limit_denominator(10_000)
+            rate = value if isinstance(value, Fraction) else _simple_fraction(as_float(value, "rate"))
         if 0 < rate < 1:
             return rate
     raise ValueError(f"rate must be the target code rate, between 0 and 1, such as 0.44 or '449/1024'; got {value!r}")
+
+
+@lru_cache(maxsize=64)
+def _simple_fraction(value: float) -> Fraction:
+    return Fraction(value).limit_denominator(10_000)

@@ -87,6 +87,7 @@ class Cascade:
         if self.device is not None:
             self.decoders = [placed(each, self.device) for each in self.decoders]
         self.names = [_name(each) for each in given]
+        self._owns_decoders = not any(isinstance(each, Decoder) for each in given)
         self.false_pass = None if false_pass is None else as_float(false_pass, "false_pass", positive=True)
 
     @classmethod
@@ -110,8 +111,8 @@ class Cascade:
         default_bound: float = FALSE_PASS,
         *,
         check_is_optional: bool = False,
-        runs: Sequence[int] | None = None,
-    ) -> list[Stage]:
+        runs: tuple[int, ...] | None = None,
+    ) -> tuple[Stage, ...]:
         """Return the decoders in order, each with the check if it takes one and its words fit within the bound.
 
         Args:
@@ -120,12 +121,22 @@ class Cascade:
                 no warning, unless it has ``stop="crc"``.
             runs: How often a frame may go through each decoder, if that is more than once.
         """
+        # A decoder that the caller holds may have got other options since the last call.
+        planned = _kept_plan if self._owns_decoders else _kept_plan.__wrapped__
+        stages, cautions = planned(self, code, check, self.false_pass or default_bound, check_is_optional, runs)
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=2)
+        return stages
+
+    def plan(
+        self, code: Code, check: Check | None, bound: float, check_is_optional: bool, runs: tuple[int, ...] | None
+    ) -> tuple[tuple[Stage, ...], list[str]]:
+        """Return the ``stages``, and what is to be warned of."""
         self.check_code(code)
-        bound, stages = self.false_pass or default_bound, list[Stage]()
-        runs = runs or [1] * len(self.decoders)
+        stages, cautions, runs = list[Stage](), list[str](), runs or (1,) * len(self.decoders)
         is_scarce = check is not None and int(bound * 2**check.width) == 1
         screens = [is_scarce and getattr(each, "stop", None) == "syndrome" for each in self.decoders[:-1]] + [False]
-        spare = 0 if check is None else self._spare_words(check, bound, sum(runs) - sum(screens))
+        spare = 0 if check is None else self._spare_words(check, bound, sum(runs) - sum(screens), cautions)
         for place, (name, given) in enumerate(zip(self.names, self.decoders, strict=True)):
             decoder = given.for_unknown_scale(code)
             takes_check = check is not None and self._with_crc[place] and "crc" in decoder.features(code)
@@ -139,32 +150,34 @@ class Cascade:
             else:
                 takes_check = len(self.decoders) == 1
                 effect = "noise may pass more often" if takes_check else "it runs without the check"
-                warnings.warn(
+                cautions.append(
                     f"{name} tests up to {more + 1:,} words, and a false-pass bound of {bound:g} leaves it "
                     f"{spare // runs[place] + 1:,}, so {effect}; to allow them, give --false-pass or "
-                    "Cascade(false_pass=...)",
-                    stacklevel=2,
+                    "Cascade(false_pass=...)"
                 )
             offered, words = (check, 1 + more) if takes_check else (None, 1)
             stages.append(Stage(place, name, decoder, offered, words, self.device, screens[place]))
-        return stages
+        return tuple(stages), cautions
 
     def passed_by(self, passed: Tensor, place: Tensor) -> Any:
         """Return the name of the decoder that passed each frame, or None, in lists nested as the tensors are."""
-        return np.array([None, *self.names], object)[((place + 1) * passed).numpy(force=True)[None]].tolist()[0]
+        numbers = (place.numpy(force=True)[None] + 1) * passed.numpy(force=True)
+        return np.array([None, *self.names], object)[numbers].tolist()[0]
 
-    def _spare_words(self, check: Check, bound: float, decisions: int) -> int:
+    def _spare_words(self, check: Check, bound: float, decisions: int, cautions: list[str]) -> int:
         """Return how many words may meet the check beyond the decoders' own decisions, which always do."""
         allowed = int(bound * 2**check.width)
         if decisions > allowed == 1 and self.false_pass is None:
-            warnings.warn(
+            cautions.append(
                 f"only one word should be tested against a check of {check.width} bits, so with {len(self.decoders)} "
-                "decoders noise may pass more often; to allow them, give --false-pass or Cascade(false_pass=...)",
-                stacklevel=3,
+                "decoders noise may pass more often; to allow them, give --false-pass or Cascade(false_pass=...)"
             )
         elif decisions > max(allowed, 1):
             raise ValueError(f"a check of {check.width} bits allows {allowed} decoders at a false_pass of {bound:g}")
         return max(allowed - decisions, 0)
+
+
+_kept_plan = lru_cache(maxsize=256)(Cascade.plan)
 
 
 @lru_cache(maxsize=8)

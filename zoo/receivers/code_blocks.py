@@ -75,10 +75,14 @@ def decode_code_blocks(stages: Sequence[Stage], llr: Tensor, code: Code, crc: Cr
     flat = rows(llr)
     found, is_open = _judged(stages[0].decode(flat, code), stages[0], flat, code, crc)
     for stage in stages[1:]:
-        if len(failed := is_open.nonzero()[:, 0]):
-            later, is_open[failed] = _judged(stage.decode(flat[failed], code), stage, flat[failed], code, crc)
-            found.update(failed, later)
-    return CodeBlocks(*(each.reshape(llr.shape[:-1] + each.shape[1:]) for each in found))
+        if not is_open.any():
+            break
+        failed = is_open.nonzero()[:, 0]
+        later, is_open[failed] = _judged(stage.decode(rest := flat[failed], code), stage, rest, code, crc)
+        found.update(failed, later)
+    if llr.ndim == 2:
+        return found
+    return CodeBlocks(found.bits.reshape(*llr.shape[:-1], code.k), *(x.reshape(llr.shape[:-1]) for x in found[1:]))
 
 
 def carried(code: Code, bits: Tensor, llr: Tensor, least: float = PROBABLE) -> Tensor:
@@ -100,7 +104,7 @@ def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -
     bits = _decisions(decoded.logits, code)
     passed = crc.passes(bits)
     if stage.screens:
-        passed &= (has_codeword := decoded.iterations < stage.decoder.config["iterations"])
+        passed &= (has_codeword := decoded.iterations < stage.decoder.iterations)
     if code.binary and (is_zero := passed & (bits.amax(1) == 0)).any():
         passed[is_zero] = _is_no_mere_bias(stage, llr[is_zero], code, crc)
     if isinstance(crc, MaskedCrc) and stage.words > 1:
@@ -114,7 +118,8 @@ def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -
 
 def _decisions(logits: Tensor, code: Code) -> Tensor:
     bits = (logits > 0).view(torch.uint8)
-    bits[..., : code.fillers] = 0
+    if code.fillers:
+        bits[..., : code.fillers] = 0
     return bits
 
 

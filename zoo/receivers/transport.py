@@ -1,8 +1,8 @@
 """What the transport blocks of LTE and NR share: code blocks side by side, HARQ, and a CRC at two levels."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import torch
@@ -36,18 +36,21 @@ class Harq:
     codes: tuple[tuple[Code, ...], ...] = field(repr=False)
     llrs: tuple[Tensor, ...] = field(repr=False)
 
-    def alike_blocks(self, join: Callable[[Any], Code]) -> dict[Code, list[int]]:
-        """Join each code block's transmissions into one code, and return the numbers of the blocks that have each."""
-        numbers = defaultdict(list)
-        for number, codes in enumerate(zip(*self.codes, strict=True)):
-            numbers[codes].append(number)
-        return {join(codes) if len(codes) > 1 else codes[0]: some for codes, some in numbers.items()}
+    def alike_blocks(self, join: Callable[[Any], Code]) -> Iterator[tuple[Code, range]]:
+        """Join each code block's transmissions into one code, and yield it with each run of blocks that have it."""
+        first = 0
+        for codes, run in groupby(zip(*self.codes, strict=True)):
+            numbers = range(first, first := first + len([*run]))
+            yield join(codes) if len(codes) > 1 else codes[0], numbers
 
-    def block_llrs(self, numbers: Sequence[int]) -> Tensor:
-        """Return ``[len(numbers), ..., n]``: the transmissions of some alike code blocks, end to end."""
-        parts = [llr.split([each.n for each in codes], -1) for codes, llr in zip(self.codes, self.llrs, strict=True)]
-        each = [torch.stack([sent[number] for number in numbers]) for sent in parts]
-        return torch.cat(each, -1) if len(each) > 1 else each[0]
+    def block_llrs(self, numbers: range) -> Tensor:
+        """Return ``[..., len(numbers), n]``: the transmissions of a run of alike code blocks, end to end."""
+        parts = []
+        for codes, llr in zip(self.codes, self.llrs, strict=True):
+            start, n = sum(each.n for each in codes[: numbers.start]), codes[numbers.start].n
+            run = llr if len(numbers) == len(codes) else llr[..., start : start + len(numbers) * n]
+            parts.append(run.reshape(*llr.shape[:-1], len(numbers), n))
+        return _joined(parts)
 
     def weighted_by_reliability(self) -> "Harq | None":
         """Return the transmissions each at its own estimated true scale, or None if they already share one."""
@@ -93,8 +96,8 @@ def decode_transport_block(
     is_alone, is_combined = len(harq.codes[0]) == 1, len(harq.codes) > 1
     # Several code blocks face the transport block's CRC too, which is tested once. That alone keeps the bound.
     block_crc, bound = (crc, max(FALSE_PASS, 2.0**-crc.width)) if is_alone else (CRC24B, 1.0)
-    by_number: dict[int, tuple[Tensor, ...]] = {}
-    for code, numbers in harq.alike_blocks(join).items():
+    runs = []
+    for code, numbers in harq.alike_blocks(join):
         stages = cascade.stages(code, block_crc, bound, check_is_optional=check_is_optional)
         found = decode_code_blocks(stages, llr := harq.block_llrs(numbers), code, block_crc)
         if is_combined:
@@ -105,13 +108,15 @@ def decode_transport_block(
             again.passed.logical_and_(_is_borne_out(code, again.bits, llr))
             found.update(failed, again)
         data = code.without_fillers(found.bits if is_alone else found.bits[..., : -CRC24B.width])
-        by_number |= zip(numbers, zip(data, *found[1:], strict=True), strict=True)
-    parts, *verdicts = zip(*(by_number[number] for number in sorted(by_number)), strict=True)
-    block_ok, iterations, places = (torch.stack(each, -1) for each in verdicts)
-    data = torch.cat(parts, -1)
-    ok = block_ok.all(-1) & crc.passes(data)
+        runs.append((data.flatten(-2), *found[1:]))
+    data, block_ok, iterations, places = map(_joined, zip(*runs, strict=True))
+    ok = block_ok[..., 0].clone() if is_alone else block_ok.all(-1) & crc.passes(data)
     name = cascade.passed_by(ok, places.amax(-1))
     return TransportResult(ok if ok.ndim else bool(ok), data[..., : harq.tbs], block_ok, iterations, harq, name)
+
+
+def _joined(parts: Sequence[Tensor]) -> Tensor:
+    return torch.cat([*parts], -1) if len(parts) > 1 else parts[0]
 
 
 def _is_borne_out(code: Code, bits: Tensor, llr: Tensor) -> Tensor:

@@ -139,7 +139,8 @@ def _files(folder: Path) -> tuple[Path, Path]:
 
 
 def _is_folder(source: str | Path) -> bool:
-    return not isinstance(source, str) or source.startswith((".", "/", "~")) or Path(source).is_absolute()
+    # A receiver asks for every frame, and a Path takes long to make.
+    return not isinstance(source, str) or source.startswith((".", "/", "~")) or os.path.isabs(source)  # noqa: PTH117
 
 
 def _is_repository(source: str | Path) -> bool:

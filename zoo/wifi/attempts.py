@@ -35,7 +35,6 @@ Receivers: TypeAlias = Receiver | str | Path | Sequence[Receiver | str | Path]
 """What ``receive`` takes as ``receiver``."""
 
 _SYMBOLS_AT_ONCE = 384  # More would leave the processor's cache.
-_data_code = lru_cache(maxsize=256)(data_code)
 
 
 @dataclass
@@ -121,7 +120,7 @@ class IterativeAttempt(Attempt):
                 if len(failed) < len(pending):
                     symbols, estimates = some_frames(symbols, estimates, failed)
                     pending, llr = [pending[i] for i in failed], llr[:, :, failed]
-                beliefs = decoder_beliefs(llr, mode, _data_code(mode.rate, header.length))
+                beliefs = decoder_beliefs(llr, mode, data_code(mode.rate, header.length))
                 llr, estimates = self.receiver(symbols, estimates, beliefs)
 
     def _first_rounds(self, symbols: Symbols, estimates: Estimates) -> tuple[Tensor, Symbols, Estimates]:
@@ -146,7 +145,7 @@ class Plan:
         if not isinstance(given, Sequence) or not given:
             raise ValueError(f"receiver must be a receiver, its name, or a list of at least one; got {receivers!r}")
         self.cascade, self.attempts = cascade, list[Attempt]()
-        cascade.check_code(_data_code("1/2", 14))
+        cascade.check_code(data_code("1/2", 14))
         for place, each in enumerate(given, 1):
             decoders = len(cascade.decoders) if place == len(given) else 1
             if each == PLAIN:
@@ -157,17 +156,16 @@ class Plan:
                 receiver = as_receiver(each)
                 self.attempts += [IterativeAttempt(name, excised, decoders, receiver) for excised in (True, False)]
         further = sum(attempt.decoders > 1 for attempt in self.attempts)
-        self._runs = [sum(attempt.decodings for attempt in self.attempts), *[further] * (len(cascade.decoders) - 1)]
-        self._stages = lru_cache(maxsize=256)(self.stages)
+        self._runs = (sum(attempt.decodings for attempt in self.attempts), *[further] * (len(cascade.decoders) - 1))
 
     @property
     def stage_names(self) -> list[str]:
         """All that a frame may be passed by."""
         return [*dict.fromkeys([*(name for x in self.attempts for name in x.stage_names), *self.cascade.names[1:]])]
 
-    def stages(self, rate: str, length: int) -> list[Stage]:
+    def stages(self, rate: str, length: int) -> Sequence[Stage]:
         """Return the cascade's decoders for a DATA field."""
-        return self.cascade.stages(_data_code(rate, length), Fcs(), runs=self._runs)
+        return self.cascade.stages(data_code(rate, length), Fcs(), runs=self._runs)
 
     def decode(self, attempt: Attempt, samples: np.ndarray, origin: int, readings: Sequence[Reading]) -> None:
         """Make an attempt on frames. A short frame's time is mostly Python's, so like ones share a call."""
@@ -176,7 +174,7 @@ class Plan:
             alike[reading.header.layout].append(reading)
         for (mode, length, _), batch in alike.items():
             if mode is not None:
-                attempt.decode(samples, origin, batch, self._stages(mode.rate, length))
+                attempt.decode(samples, origin, batch, self.stages(mode.rate, length))
 
 
 def as_receiver(given: Receiver | str | Path) -> Receiver:
@@ -207,7 +205,7 @@ def _loaded(source: str | Path, version: object) -> Receiver:
 def _decode(llr: Tensor, readings: Sequence[Reading], stages: Sequence[Stage], name: str) -> None:
     header = readings[0].header
     assert header.mode is not None
-    add_guesses([each.data for each in readings], llr, _data_code(header.mode.rate, header.length), stages)
+    add_guesses([each.data for each in readings], llr, data_code(header.mode.rate, header.length), stages)
     for reading, row in zip(readings, llr.numpy(), strict=True):
         reading.llr = row if reading.llr is None else reading.llr
         for data, decoder in reading.data.mpdus:

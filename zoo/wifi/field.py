@@ -10,6 +10,7 @@ import numpy as np
 from zoo.codes import Wifi
 from zoo.codes.crc import Check
 from zoo.core.inputs import as_int
+from zoo.receivers.kept_codes import kept_code
 
 SERVICE_BITS, TAIL_BITS, FCS_BYTES, SEED_BITS = 16, 6, 4, 7
 MAX_LENGTH = 65_535
@@ -20,7 +21,8 @@ _DATA_SUBCARRIERS = (48, 52, 108)  # 802.11a, and 802.11n at 20 and 40 MHz.
 
 def data_code(rate: str | Fraction, length: int) -> Wifi:
     """Return the code of the SERVICE bits, a PSDU of ``length`` bytes and the tail."""
-    return Wifi(SERVICE_BITS + 8 * as_int(length, "length", FCS_BYTES, MAX_LENGTH), rate)
+    k = SERVICE_BITS + 8 * as_int(length, "length", FCS_BYTES, MAX_LENGTH)
+    return kept_code(Wifi, k, rate) if isinstance(rate, str | Fraction) else Wifi(k, rate)
 
 
 def padded_sizes(code: Wifi) -> list[int]:

@@ -11,7 +11,7 @@ from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blo
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
-from zoo.core.inputs import as_array
+from zoo.core.inputs import as_array, shows_a_negative
 
 UnrolledKernel: TypeAlias = Callable[[np.ndarray, Code, Request, bool], Decoded | None]
 """Decodes a batch. If its last argument says that the batch is unchecked, it may give up and return None."""
@@ -41,7 +41,7 @@ def fastest(
         return Decoded(*(field.to(llr.device) for field in result.tensors()))
     if kernel is not None and request.prior is None and llr.dtype == torch.float32 and llr.is_contiguous():
         values = as_array(llr)
-        if _shows_a_negative(values) and (found := kernel(values, code, request, True)):
+        if shows_a_negative(values) and (found := kernel(values, code, request, True)):
             return found
 
     def decode(llr: Tensor, code: Code, request: Request) -> Decoded:
@@ -49,8 +49,3 @@ def fastest(
 
     blocks = chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k, 32 * torch.get_num_threads())
     return in_chunks(decode, llr, code, request, algorithm.scale, blocks)
-
-
-def _shows_a_negative(llr: np.ndarray) -> bool:
-    """Say whether the input cannot be hard bits or offset binary, of which the checked way warns."""
-    return llr.item(0) < 0 or llr.item(-1) < 0 or min(llr[0, :24].tolist()) < 0

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+import numpy as np
 from torch import Tensor
 
 from zoo.algorithms.descriptions import BcjrPass, TurboLoop
-from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.request import BoundKernel, Decoded, Request
 from zoo.algorithms.rules import Factor
 from zoo.backends.cpu import fused, trellis_pass
 from zoo.backends.cpu.batches import device_refusal, fastest
@@ -23,3 +24,7 @@ def run(bcjr: BcjrPass, llr: Tensor, code: Code, request: Request) -> Decoded:
     )
     kernel = partial(fused.decode, TurboLoop(bcjr, 1, Factor())) if unrolled else None
     return fastest(bcjr, kernel, partial(decode_chunk, trellis_pass.run, bcjr), llr, code, request)
+
+
+def bound(bcjr: BcjrPass, llr: np.ndarray, code: Code, request: Request) -> BoundKernel | None:
+    return fused.bound(TurboLoop(bcjr, 1, Factor()), llr, code, request)

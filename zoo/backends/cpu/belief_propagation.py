@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from zoo.algorithms.belief_propagation import NUMBER_FORMATS, BeliefPropagation, MinSumRule, TwoMinimaRule
-from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.request import BoundKernel, Decoded, Request, as_decoded
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.kernels.belief_propagation import GraphJob, GraphLayout, GraphVariant, propagate
 from zoo.backends.cpu.kernels.check_nodes import FACTOR_UNIT, CheckRuleName
 from zoo.backends.cpu.kernels.rules import Stopping
-from zoo.backends.cpu.threads import in_threads
+from zoo.backends.cpu.threads import in_threads, part_of
 from zoo.backends.reference.belief_propagation import decode_chunk, variable_llrs
 from zoo.codes import Code
 from zoo.codes.tanner import TannerGraph
@@ -21,6 +21,8 @@ from zoo.core.inputs import as_array, saturate
 
 _LEAST_VECTORS = 6
 """Blocks are grouped until a column fills so many vectors. Fewer would wait for each other's stores."""
+
+_NO_BELIEFS = np.zeros((0, 0), np.float32)
 
 
 def refusal(algorithm: BeliefPropagation, llr: Tensor, code: Code, request: Request) -> str | None:
@@ -32,34 +34,51 @@ def run(algorithm: BeliefPropagation, llr: Tensor, code: Code, request: Request)
     return fastest(algorithm, kernel, partial(decode_chunk, algorithm), llr, code, request)
 
 
+def bound(algorithm: BeliefPropagation, llr: np.ndarray, code: Code, request: Request) -> BoundKernel | None:
+    if _has_repeats(algorithm.graph(code)):
+        return None
+    return _bind(algorithm, len(llr), code, request, unchecked=True, combined=False)
+
+
 def _decode(
     algorithm: BeliefPropagation, llr: np.ndarray, code: Code, request: Request, unchecked: bool
 ) -> Decoded | None:
-    graph, blocks = algorithm.graph(code), len(llr)
+    graph = algorithm.graph(code)
     combined = request.prior is not None or _has_repeats(graph)
     if combined and unchecked:
         return None
     values = as_array(variable_llrs(graph, torch.from_numpy(llr), request.prior)) if combined else llr
+    result = as_decoded(_bind(algorithm, len(llr), code, request, unchecked, combined)(values))
+    if result is None or result.extrinsic is None:
+        return result
+    beliefs = result.extrinsic.numpy()
+    extrinsic = saturate(torch.from_numpy((beliefs[:, graph.sent] if combined else beliefs) - llr))
+    return Decoded(result.logits, result.iterations, extrinsic)
+
+
+def _bind(
+    algorithm: BeliefPropagation, blocks: int, code: Code, request: Request, unchecked: bool, combined: bool
+) -> BoundKernel:
+    """Return a kernel that gives the final belief in each input where the extrinsic LLRs are asked for."""
+    graph, k, iterations = algorithm.graph(code), code.k, algorithm.iterations
     rule, weights = _rule_arrays(algorithm)
     lanes = vector_bytes() // np.dtype(algorithm.precision).itemsize
     variant = GraphVariant(rule, algorithm.precision, algorithm.schedule == "flooding", lanes)
     group = 1 << (min(lanes, blocks, -(-_LEAST_VECTORS * lanes // graph.lifting)) - 1).bit_length()
     layout = _layout(graph, lanes, group, combined)
-    logits, used = np.empty((blocks, code.k), np.float32), np.zeros(blocks, np.int64)
-    beliefs = np.empty((blocks, values.shape[1] * request.coded), np.float32)
+    stopping = Stopping.of(int(algorithm.stop == "syndrome"), 0.0, request, k)
 
-    def decode(part: slice) -> int:
-        job = GraphJob(values[part], logits[part], beliefs[part], used[part], algorithm.iterations, weights, unchecked)
-        return propagate(
-            variant, job, layout, Stopping.of(int(algorithm.stop == "syndrome"), 0.0, request, code.k, part)
-        )
+    def decode_values(values: np.ndarray) -> list[np.ndarray] | None:
+        logits, used = np.empty((blocks, k), np.float32), np.zeros(blocks, np.int64)
+        beliefs = np.empty_like(values) if request.coded else _NO_BELIEFS
+        job = GraphJob(values, logits, beliefs, used, iterations, weights, unchecked)
 
-    if in_threads(decode, blocks, code.k * algorithm.iterations, group):
-        return None
-    extrinsic = None
-    if request.coded:
-        extrinsic = saturate(torch.from_numpy((beliefs[:, graph.sent] if combined else beliefs) - llr))
-    return Decoded(torch.from_numpy(logits), torch.from_numpy(used), extrinsic)
+        def run(part: slice) -> int:
+            return propagate(variant, part_of(job, 4, part), layout, stopping.of_blocks(part))
+
+        return None if in_threads(run, blocks, k * iterations, group) else [logits, used, beliefs][: 2 + request.coded]
+
+    return decode_values
 
 
 def _rule_arrays(algorithm: BeliefPropagation) -> tuple[CheckRuleName, np.ndarray]:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from zoo.algorithms.descriptions import Precision, ScanPass, TurboLoop
 from zoo.algorithms.polar_trees import scan_program
-from zoo.algorithms.request import Decoded, Request, informed
+from zoo.algorithms.request import BoundKernel, Decoded, Request, as_decoded, informed
 from zoo.algorithms.rules import LEAST_CORRELATION_FACTOR, ExtrinsicRule, Factor, Neuron, Weighted
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.compiler.vector import LANES
@@ -24,7 +24,7 @@ from zoo.backends.cpu.kernels.arithmetic import (
 from zoo.backends.cpu.kernels.rules import SIGN_RULES, RuleName, Stopping
 from zoo.backends.cpu.kernels.turbo import NEEDS_PRECISION, Job, LoopVariant, ProgramArrays, TableLayout, fused_loop
 from zoo.backends.cpu.layout import count_windows, make_layout
-from zoo.backends.cpu.threads import in_threads
+from zoo.backends.cpu.threads import in_threads, part_of
 from zoo.backends.reference.bcjr import transmitted_extrinsic
 from zoo.codes import Code, Convolutional, TurboPolar
 from zoo.codes.convolutional import WIFI_TRELLIS
@@ -58,7 +58,7 @@ def _shared(kind: type[Any], *settings: Any) -> Any:
     return kind(*settings)
 
 
-def is_worth_unrolling(code: Code, llr: Tensor) -> bool:
+def is_worth_unrolling(code: Code, llr: Tensor | np.ndarray) -> bool:
     """Say whether a batch is to get a kernel of its own trellis, which takes seconds to compile."""
     trellis = getattr(code, "trellis", None)
     if trellis is not None and trellis.states > int16.MOST_STATES:
@@ -77,37 +77,9 @@ def decode(loop: TurboLoop, values: np.ndarray, code: Code, request: Request, un
     if combined:
         mother = code.combine(torch.from_numpy(given))
         values = as_array(mother if request.prior is None else _with_prior(mother, code, request.prior))
-    if isinstance(loop.constituent, ScanPass):
-        quickest, programs = arithmetic_for("float32", quick=False), [_program_arrays(loop.constituent, code)]
-    else:
-        quickest, programs = arithmetic_for(loop.precision, loop.constituent.exact), []  # type: ignore[union-attr]
-    rule, weights = _rule_arrays(loop.rule, quickest)
-    blocks, sign_rule = len(values), SIGN_RULES.index(loop.stop) if loop.stop in SIGN_RULES else 0
-    # A few blocks are cut into windows, unless a rule needs a block's steps in order.
-    alike = rule == "factor" or (rule == "weights" and weights.shape[2] == 1)
-    few = min(blocks, _MANY_BLOCKS) if alike and not sign_rule and not programs else _MANY_BLOCKS
-    logits, used = np.empty((blocks, code.k), np.float32), np.zeros(blocks, np.int64)
-    extrinsic = np.empty_like(values) if request.coded else _NO_EXTRINSIC
-
-    def decode_in(arithmetic: Arithmetic) -> int:
-        variant, layout = _plan(code, arithmetic, rule, few, combined, request.prior is not None, request.coded)
-
-        def run(part: slice) -> int:
-            job = Job(values[part], logits[part], extrinsic[part], used[part], loop.iterations, weights, unchecked)
-            stopping = Stopping.of(sign_rule, loop.stop_threshold, request, code.k, part)
-            return fused_loop(variant, job, layout, stopping, *programs)
-
-        return in_threads(run, blocks, code.k * loop.iterations, 1 if variant.windowed else variant.lanes)
-
-    outcome = decode_in(quickest)
-    if outcome == NEEDS_PRECISION:
-        np.maximum(used, 0, out=used)
-        outcome = decode_in(arithmetic_for("float32", quickest.exact, quick=False))
-    if outcome:
+    result = as_decoded(_bind(loop, len(values), code, request, unchecked, combined)(values))
+    if result is None:
         return None
-    result = Decoded(
-        torch.from_numpy(logits), torch.from_numpy(used), torch.from_numpy(extrinsic) if request.coded else None
-    )
     if loop.has_bias:
         result.logits.mul_(informed(torch.from_numpy(given), request))
     if result.extrinsic is None or not combined:
@@ -116,6 +88,43 @@ def decode(loop: TurboLoop, values: np.ndarray, code: Code, request: Request, un
         result.extrinsic[:, : code.k] += request.prior
     transmitted = transmitted_extrinsic(result.extrinsic, mother, torch.from_numpy(given), code)
     return Decoded(result.logits, result.iterations, transmitted)
+
+
+def bound(loop: TurboLoop, llr: np.ndarray, code: Code, request: Request) -> BoundKernel | None:
+    """Return the kernel for unchecked batches like this one, if it does all that ``decode`` does."""
+    suffices = loop.is_data and not loop.has_bias and _is_plain(code) and is_worth_unrolling(code, llr)
+    return _bind(loop, len(llr), code, request, unchecked=True, combined=False) if suffices else None
+
+
+def _bind(loop: TurboLoop, blocks: int, code: Code, request: Request, unchecked: bool, combined: bool) -> BoundKernel:
+    if isinstance(loop.constituent, ScanPass):
+        quickest, programs = arithmetic_for("float32", quick=False), [_program_arrays(loop.constituent, code)]
+    else:
+        quickest, programs = arithmetic_for(loop.precision, loop.constituent.exact), []  # type: ignore[union-attr]
+    rule, weights = _rule_arrays(loop.rule, quickest)
+    k, iterations, sign_rule = code.k, loop.iterations, SIGN_RULES.index(loop.stop) if loop.stop in SIGN_RULES else 0
+    # A few blocks are cut into windows, unless a rule needs a block's steps in order.
+    alike = rule == "factor" or (rule == "weights" and weights.shape[2] == 1)
+    few = min(blocks, _MANY_BLOCKS) if alike and not sign_rule and not programs else _MANY_BLOCKS
+    settings = rule, few, combined, request.prior is not None, request.coded
+    quickest_plan, stopping = _plan(code, quickest, *settings), Stopping.of(sign_rule, loop.stop_threshold, request, k)
+
+    def decode_by(job: Job, variant: LoopVariant, layout: TableLayout) -> int:
+        def run(part: slice) -> int:
+            return fused_loop(variant, part_of(job, 4, part), layout, stopping.of_blocks(part), *programs)
+
+        return in_threads(run, blocks, k * iterations, 1 if variant.windowed else variant.lanes)
+
+    def decode_values(values: np.ndarray) -> list[np.ndarray] | None:
+        logits, used = np.empty((blocks, k), np.float32), np.zeros(blocks, np.int64)
+        extrinsic = np.empty_like(values) if request.coded else _NO_EXTRINSIC
+        job = Job(values, logits, extrinsic, used, iterations, weights, unchecked)
+        if (outcome := decode_by(job, *quickest_plan)) == NEEDS_PRECISION:
+            np.maximum(used, 0, out=used)
+            outcome = decode_by(job, *_plan(code, arithmetic_for("float32", quickest.exact, quick=False), *settings))
+        return None if outcome else [logits, used, extrinsic][: 2 + request.coded]
+
+    return decode_values
 
 
 def _rule_arrays(rule: ExtrinsicRule, arithmetic: Arithmetic) -> tuple[RuleName, np.ndarray]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo.algorithms.lists import ScList
-from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.request import BoundKernel, Decoded, Request, as_decoded
 from zoo.backends.cpu.batches import fastest
 from zoo.backends.cpu.compiler.vector import LANES
 from zoo.backends.cpu.kernels import polar_list as kernels
@@ -30,30 +30,43 @@ def run(search: ScList, llr: Tensor, code: Code, request: Request) -> Decoded:
     return fastest(search, kernel, partial(reference.decode_chunk, search.paths), llr, code, request)
 
 
+def bound(search: ScList, llr: np.ndarray, code: Code, request: Request) -> BoundKernel:
+    return _bind(search.paths, len(llr), code, request, unchecked=True)
+
+
 def _decode(paths: int, llr: np.ndarray, code: Code, request: Request, unchecked: bool) -> Decoded | None:
-    tree, count = _tree(code), len(llr)
-    syndromes, valid = _NO_CHECK if request.crc is None else request.crc.equations(code.k)
+    return as_decoded(_bind(paths, len(llr), code, request, unchecked)(llr))
+
+
+def _bind(paths: int, count: int, code: Code, request: Request, unchecked: bool) -> BoundKernel:
+    tree, k, length, has_check = _tree(code), code.k, code.mother_length, request.crc is not None
+    syndromes, valid = _NO_CHECK if request.crc is None else request.crc.equations(k)
+    syndromes, all_blocks = syndromes.view(np.int32), np.arange(count)
+    lanes = max(1 << (paths - 1).bit_length(), _FEWEST_LANES)
     # With no check every word has the valid syndrome 0, and none has the 1 that stands for a first word.
-    logits, failed, tested = np.empty((count, code.k), np.float32), np.ones(count, np.int32), np.ones(count, np.int64)
-    blocks, lanes = np.arange(count), max(1 << (paths - 1).bit_length(), _FEWEST_LANES)
+    first_syndromes, one_word = np.ones(count, np.int32), np.ones(count, np.int64)
 
-    def job(part: slice) -> Job:
-        return Job(llr, blocks[part], logits, syndromes.view(np.int32), valid, failed, tested, unchecked)
+    def decode_values(llr: np.ndarray) -> list[np.ndarray] | None:
+        logits, failed, tested = np.empty((count, k), np.float32), first_syndromes.copy(), one_word.copy()
+        blocks = all_blocks
 
-    if request.crc is not None or paths == 1:
-        if in_threads(lambda part: cancel_blocks(LANES, tree, job(part)), count, code.mother_length, LANES):
+        def job(part: slice) -> Job:
+            return Job(llr, blocks[part], logits, syndromes, valid, failed, tested, unchecked)
+
+        if has_check or paths == 1:
+            if in_threads(lambda part: cancel_blocks(LANES, tree, job(part)), count, length, LANES):
+                return None
+            blocks = (failed.view(np.uint32) != valid).nonzero()[0]
+        needs_lists = paths > 1 and len(blocks)
+        if needs_lists and in_threads(
+            lambda x: list_blocks(lanes, tree, job(x), paths), len(blocks), length * lanes, 1
+        ):
             return None
-        blocks = (failed.view(np.uint32) != valid).nonzero()[0]
-    work = code.mother_length * lanes
-    if (
-        paths > 1
-        and len(blocks)
-        and in_threads(lambda x: list_blocks(lanes, tree, job(x), paths), len(blocks), work, 1)
-    ):
-        return None
-    if request.crc is None:
-        tested.fill(1)
-    return Decoded(torch.from_numpy(logits), torch.from_numpy(tested))
+        if not has_check:
+            tested.fill(1)
+        return [logits, tested]
+
+    return decode_values
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,8 @@ from zoo.codes import Code
 
 _PASSES = Passes(trellis_pass.run, polar_program.run)
 
+bound = fused.bound
+
 
 def refusal(loop: TurboLoop, llr: Tensor, code: Code, request: Request) -> str | None:
     if not loop.constituent.is_data:

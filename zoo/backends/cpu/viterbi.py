@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from zoo.algorithms.descriptions import Precision, ViterbiSearch
-from zoo.algorithms.request import Decoded, Request
+from zoo.algorithms.request import BoundKernel, Decoded, Request, as_decoded
 from zoo.backends.cpu.batches import device_refusal, fastest
 from zoo.backends.cpu.compiler.emit import vector_bytes
 from zoo.backends.cpu.compiler.vector import LANES
@@ -30,10 +30,17 @@ def refusal(search: ViterbiSearch, llr: Tensor, code: Code, request: Request) ->
 
 
 def run(search: ViterbiSearch, llr: Tensor, code: Code, request: Request) -> Decoded:
-    assert isinstance(code, Convolutional)
-    unrolled = not search.traceback and request.prior is None and takes(code.trellis) and is_worth_unrolling(code, llr)
-    kernel = partial(_unrolled, search.precision) if unrolled else None
+    kernel = partial(_unrolled, search.precision) if _is_unrolled(search, llr, code, request) else None
     return fastest(search, kernel, partial(decode_chunk, _best_paths, _quantization_step, search), llr, code, request)
+
+
+def bound(search: ViterbiSearch, llr: np.ndarray, code: Code, request: Request) -> BoundKernel | None:
+    return _bind(search.precision, len(llr), code, unchecked=True) if _is_unrolled(search, llr, code, request) else None
+
+
+def _is_unrolled(search: ViterbiSearch, llr: Tensor | np.ndarray, code: Code, request: Request) -> bool:
+    assert isinstance(code, Convolutional)
+    return not search.traceback and request.prior is None and takes(code.trellis) and is_worth_unrolling(code, llr)
 
 
 @cache
@@ -43,15 +50,21 @@ def _variant(trellis: Trellis, precision: Precision, terminated: bool) -> Viterb
 
 
 def _unrolled(precision: Precision, llr: np.ndarray, code: Code, request: Request, unchecked: bool) -> Decoded | None:
+    return as_decoded(_bind(precision, len(llr), code, unchecked)(llr))
+
+
+def _bind(precision: Precision, blocks: int, code: Code, unchecked: bool) -> BoundKernel:
     assert isinstance(code, Convolutional)
-    blocks, index, variant = llr.shape[0], code.index_array, _variant(code.trellis, precision, code.terminated)
-    logits, passes = np.empty((blocks, code.k), np.float32), np.empty(blocks, np.int64)
-    together = 4 * blocks >= 3 * variant.lanes and code.k <= _LONGEST_IN_LANES
+    k, index, variant = code.k, code.index_array, _variant(code.trellis, precision, code.terminated)
+    together, one_pass = 4 * blocks >= 3 * variant.lanes and k <= _LONGEST_IN_LANES, np.ones(blocks, np.int64)
     kernel, multiple = (viterbi_batch, variant.lanes) if together else (viterbi_frames, 1)
-    if in_threads(lambda part: kernel(variant, llr[part], logits[part], index, unchecked), blocks, code.k, multiple):
-        return None
-    passes.fill(1)
-    return Decoded(torch.from_numpy(logits), torch.from_numpy(passes))
+
+    def decode_values(llr: np.ndarray) -> list[np.ndarray] | None:
+        logits = np.empty((blocks, k), np.float32)
+        gave_up = in_threads(lambda x: kernel(variant, llr[x], logits[x], index, unchecked), blocks, k, multiple)
+        return None if gave_up else [logits, one_pass.copy()]
+
+    return decode_values
 
 
 def _best_paths(llr: Tensor, trellis: Trellis, terminated: bool, depth: int) -> Tensor:

@@ -5,7 +5,6 @@ offset. That serves one frame of a large lifting as well as a batch of a matrix 
 twice, end to end, so that a vector can start anywhere in it. Each layer writes it back in its own rotation.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,7 @@ from zoo.backends.cpu.kernels.magnitudes import measure_magnitudes
 from zoo.backends.cpu.kernels.rules import Stopping, row_passes
 
 
-@dataclass(frozen=True)
-class GraphVariant:
+class GraphVariant(NamedTuple):
     """What a kernel is compiled for."""
 
     rule: CheckRuleName

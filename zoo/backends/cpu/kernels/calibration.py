@@ -109,7 +109,7 @@ class _Block:
         too_small = self.information(even / select(faded, even.like(low), 0.75 * low)) < wanted
         too_sure = self.sureness(even) > select(faded, even.like(waterfall.surest), 6.0)
         with when(too_small | too_sure | (self.information(even / high) > wanted)):
-            cutoff = self.cutoff_factor(wanted)
+            cutoff = self.cutoff_factor(wanted, even)
             factor.value = cutoff * maximum(self.sureness(cutoff), waterfall.confidence)
         return factor.value
 
@@ -149,16 +149,25 @@ class _Block:
         are_known = marked.equals(self.count_above(self.largest / 64)) & (marked < 1.25 * self.bits)
         return minimum(maximum(self.bits - self.certain, select(are_known, marked, 0) + least), 0.95 * self.finite)
 
-    def cutoff_factor(self, wanted: Operand) -> Operand:
-        factor, step = Cell(wanted.like(1)), Cell(wanted.like(2.0 ** evidence.CUTOFF_OCTAVES[0]))
-        for _ in loop(len(evidence.CUTOFF_OCTAVES)):
-            too_small = self.information(factor.value) < wanted
-            factor.value = select(too_small, factor.value * step.value, factor.value / step.value)
-            step.value = step.value.sqrt()
-        factor.value = select(self.finite > 0, factor.value, 1)
+    def cutoff_factor(self, wanted: Operand, guess: Operand) -> Operand:
+        """Find the cell in which the bisection ends, by ever longer steps from a guess and then by halves."""
+        cell, reach = 2 * evidence.CUTOFF_OCTAVES[-1], round(evidence.CUTOFF_OCTAVES[0] / evidence.CUTOFF_OCTAVES[-1])
+        low, high, stride = Cell(guess.like(-reach)), Cell(guess.like(reach)), Cell(guess.like(1))
+        place = Cell(_floor(clamp(log(maximum(guess, 1e-37)) * (1 / math.log(2) / cell), reach - 1)))
+        for _ in repeat(lambda: high.value - low.value > 1):
+            too_small = self.information(_exp(place.value * (cell * math.log(2)))) < wanted
+            low.value = select(too_small, place.value, low.value)
+            high.value = select(too_small, high.value, place.value)
+            step = minimum(stride.value, _floor((high.value - low.value) / 2))
+            place.value, stride.value = select(too_small, low.value + step, high.value - step), 2 * stride.value
+        factor = Cell(select(self.finite > 0, _exp((low.value + 0.5) * (cell * math.log(2))), 1))
         for _ in loop(2):
-            slope = self.sum(lambda x: _slope(x * factor.value)) + 1e-3
-            factor.value *= _exp(clamp((wanted - self.information(factor.value)) / slope, 0.1))
+            information, slope = (Cell(as_operand(0, np.float32, self.lanes)) for _ in range(2))
+            for i in loop(self.vectors):
+                information.value += 1 - _doubt(_decay(scaled := self.values[i] * factor.value))
+                slope.value += _slope(scaled)
+            lacking = wanted - _across(Operand.plus, information.value)
+            factor.value *= _exp(clamp(lacking / (_across(Operand.plus, slope.value) + 1e-3), 0.1))
         return factor.value
 
     def sureness(self, factor: Operand) -> Operand:

@@ -48,11 +48,14 @@ class Stopping(NamedTuple):
     sent: Any
 
     @classmethod
-    def of(cls, rule: int, threshold: float, request: Request, k: int, blocks: slice) -> "Stopping":
-        """Take the check, and the true bits of some of the blocks, from a request."""
+    def of(cls, rule: int, threshold: float, request: Request, k: int) -> "Stopping":
+        """Take the check and the true bits from a request."""
         syndromes, valid = _NO_CHECK if request.crc is None else request.crc.equations(k)
-        sent = _NOTHING_SENT if request.sent is None else as_array(request.sent[blocks])
+        sent = _NOTHING_SENT if request.sent is None else as_array(request.sent)
         return cls(rule, threshold, syndromes, valid, sent)
+
+    def of_blocks(self, blocks: slice) -> "Stopping":
+        return self if self.sent is _NOTHING_SENT else self._replace(sent=self.sent[blocks])
 
     def is_on(self) -> Operand:
         return (self.rule | self.syndromes.shape[0] | self.sent.shape[0]).differs(0)
