@@ -19,6 +19,8 @@ from zoo.wifi import ofdm, receive
 from zoo.wifi.attempts import Plan, as_receiver
 from zoo.wifi.faults import Link
 from zoo.wifi.field import first_state, scrambler_states, scrambling
+from zoo.wifi.header import read_headers
+from zoo.wifi.preamble import find_preambles
 from zoo.wifi.stream import DEFAULT_DECODERS, DEFAULT_RECEIVERS
 from zoo.wifi.trials import Trial
 from zoo.wifi.waveform import waveforms
@@ -211,3 +213,17 @@ def test_every_recorded_frame_passes(name):
     sent = json.loads(shared(f"captures/{name}.truth.json").read_text())
     sent = [frame for frame in sent if not frame.get("unsupported")]
     assert len(passed_frames(recording(shared(f"captures/{name}.sigmf-data")), sent)) == len(sent)
+
+
+def test_no_failure_is_reported_where_a_recording_lacks_the_start_of_a_frame():
+    found = receive(recording(shared("captures/wifi_air/openofdm-radiated-6_5mbps.sigmf-data")))
+    assert all(frame.ok or frame.unsupported for frame in found)
+
+
+def test_802_11ns_own_training_fields_are_not_taken_for_a_frame_that_failed(rng):
+    mode = ofdm.HT_MODES[0, False]
+    frames = waveforms(torch.from_numpy(rng.integers(2, size=(1000, 104 * 3))), mode, 16)[:, 400:]
+    samples = np.concatenate([Link(delay_spread_ns=30).send(frame, 30, rng) for frame in frames])
+    preambles = find_preambles(np.pad(samples, (0, -len(samples) % 16)), 0)
+    assert sum(map(bool, read_headers(preambles, np.array([each.points for each in preambles])))) >= 2
+    assert receive(samples, receiver="plain") == []

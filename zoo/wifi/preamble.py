@@ -45,6 +45,11 @@ class Preamble(NamedTuple):
     ht_gains: np.ndarray
     points: np.ndarray
 
+    @property
+    def is_beyond_chance(self) -> bool:
+        """Whether it has 0 dB. Below that, two symbols of data are now and then as alike as its training symbols."""
+        return self.power >= self.noise
+
 
 def find_preambles(samples: np.ndarray, origin: int) -> list[Preamble]:
     """Return those that ``detect`` finds and that may start a frame. The first sample has the number ``origin``."""

@@ -47,6 +47,11 @@ class Site:
     passed_until: float = -math.inf
     source: tuple[np.ndarray, int] | None = None
 
+    @property
+    def is_beyond_chance(self) -> bool:
+        """Whether it is a frame even if nothing passes. SIGNAL cannot tell, since one in eight random ones is valid."""
+        return any(each is not None and each.is_beyond_chance for each in (self.raw, self.excised))
+
 
 class Search:
     """One recording on its way through a plan. The same frames are found however it is cut into pieces."""
@@ -151,7 +156,7 @@ class Search:
         done = list(takewhile(lambda site: site.tried == attempts and site.start < horizon, self._sites))
         del self._sites[: len(done)]
         for site in done:
-            if site.reading and (site.source or site.start >= self._reported_until):
+            if site.reading and (site.source or (site.start >= self._reported_until and site.is_beyond_chance)):
                 self._passed_until = max(self._passed_until, site.passed_until)
                 self._reported_until = max(self._passed_until, _header_end(site.reading.header))
                 yield site
