@@ -35,11 +35,19 @@ def transport_blocks(standard: str, tbs: int, qm: int, ebn0_db: float, frames: i
     link, generator, coded = getattr(zoo, standard), torch.Generator().manual_seed(0), 2 * tbs // 12 * 12 + 48
     settings = {"qm": qm, "rate": 0.5} if standard == "nr" else {"qm": qm}
     payload = torch.randint(2, (frames, tbs), generator=generator, dtype=torch.uint8)
-    channel = zoo.channels.Awgn({2: "qpsk", 4: "16qam"}[qm])
+    channel = zoo.channels.Awgn("qpsk" if qm == 2 else "16qam")
     sent = link.encode(payload, coded, **settings)
     llr = channel(sent, ebn0_db=ebn0_db, rate=f"{tbs}/{coded}", generator=generator)
     run = partial(link.decode, llr.squeeze(0), tbs, **settings)
     return Call(run, frames * tbs, lambda result: int((result.payload != payload).any(-1).sum()))
+
+
+def wifi_frames(length: int, frames: int) -> Call:
+    """Receive DATA fields at rate 1/2 and 4.5 dB with the default decoder."""
+    psdu, generator = zoo.wifi.with_fcs(bytes(length - 4)), torch.Generator().manual_seed(0)
+    llr = zoo.channels.Awgn()(zoo.wifi.encode(psdu).expand(frames, -1), ebn0_db=4.5, rate="1/2", generator=generator)
+    run = partial(zoo.wifi.decode, llr.squeeze(0), "1/2", length)
+    return Call(run, frames * 8 * length, lambda result: frames - int(torch.as_tensor(result.ok).sum()))
 
 
 def simulation(code: str, channel: str, ebn0_db: float) -> Call:
@@ -52,7 +60,7 @@ def simulation(code: str, channel: str, ebn0_db: float) -> Call:
 def decoding(name: str, code_spec: str | None, ebn0_db: float, blocks: int, channel: str = "Awgn") -> Call:
     """Call a decoder. An autoencoder has a code of its own."""
     decoder, generator = zoo.load(name), torch.Generator().manual_seed(0)
-    code = decoder.code if code_spec is None else zoo.codes.Code.of(code_spec)  # type: ignore[union-attr]
+    code = decoder.code if code_spec is None else zoo.codes.Code.of(code_spec)
     bits = torch.randint(2, (blocks, code.k), generator=generator, dtype=torch.uint8)
     llr = zoo.channels.Channel.of(channel).send(code, bits, ebn0_db, generator).squeeze(0)
     return Call(partial(decoder, llr, code), bits.numel(), lambda logits: int(((logits > 0) != bits).any(-1).sum()))
@@ -69,7 +77,7 @@ RECEIVERS = {
         ("nr", 1032, 2, 1.35, 1024),
     )
     for count in (frames, 1)
-}
+} | {f"wifi.decode, {count} × 12,000 bits": partial(wifi_frames, 1500, count) for count in (64, 1)}
 SIMULATIONS = {
     f"evaluate, {code}, {channel}": partial(simulation, code, channel, ebn0_db)
     for code, channel, ebn0_db in (
@@ -107,7 +115,7 @@ NETWORKS = {
     )
     for count in (blocks, 1)
 }
-CALLS: dict[str, Callable[[], Call]] = RECEIVERS | SIMULATIONS | CALIBRATIONS | SHORT_FRAMES | NETWORKS
+CALLS: dict[str, Callable[[], Call]] = {**RECEIVERS, **SIMULATIONS, **CALIBRATIONS, **SHORT_FRAMES, **NETWORKS}
 
 
 def serve() -> None:
@@ -144,7 +152,7 @@ def compare(other: Path, words: list[str]) -> None:
             seconds, bits, errors = min(our_turn for our_turn, _ in turns)
             ratio = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
             cells = name, f"{1e6 * seconds:,.1f}", f"{bits / seconds / 1e6:.3g}", ratio, errors, turns[0][1][2]
-            print("", *cells, "", sep=" | ", flush=True)
+            print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def _ask(process: Any, name: str) -> list[float]:

@@ -31,8 +31,8 @@ def simulation() -> Table:
                 rates.append(counts[-1].bits / least_seconds(run, 5))
             alone, (two, one) = measure_speed(load(spec), code).bits_per_second, rates
             same = "yes" if counts[0] == counts[1] else "no"
-            rows.append([str(code.k), spec, f"{one / 1e6:.3g}", f"{one / alone:.0%}", f"{two / one:.2f}", same])
-    return Table(["K", "Decoder", "Mbit/s, one core", "Of the decoder alone", "Gain on two", "Same counts"], rows)
+            rows.append([str(code.k), spec, f"{one / alone:.0%}", f"{two / one:.2f}", same])
+    return Table(["K", "Decoder", "Speed, of the decoder's alone", "Gain on two", "Same counts"], rows)
 
 
 def _mebibytes(key: str) -> float:

@@ -1,32 +1,29 @@
-"""Time decoders through their public calls, on one core: python -m benchmarks.speed [SUITE ...]
+"""Time the public calls on one core, all in turns: python -m benchmarks.speed [--device cuda]
 
-peers        our decoders beside other libraries'; with --device cuda, beside Sionna on a GPU
-frames       the time and memory that one 802.11 frame takes
-leaderboard  every decoder of the leaderboard, whose stored speeds are replaced
+It prints the tables of docs/speed.md, and replaces the stored speeds, from which the leaderboard takes its own. On a
+GPU it only prints our decoders beside Sionna's.
 """
 
 import argparse
 import json
-import math
-import multiprocessing
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 import zoo
-from benchmarks import leaderboard, peers
-from benchmarks.encoder_step import peak_mib
+from benchmarks import default_paths, leaderboard, peers
+from benchmarks.turns import Rate, Timed, rates_in_turns
 from zoo.backends.dispatch import backends_used
 from zoo.channels import Awgn
 from zoo.codes import CRC11, Code, Crc, LteTurbo, NrLdpc, NrPolar, Wifi
 from zoo.core.devices import CPU, as_device, device_name
 from zoo.evaluation.source import Source, batch_blocks
-from zoo.evaluation.speed import cpu_name, least_seconds, measure_speed
+from zoo.evaluation.speed import cpu_name, timed_calls
 from zoo.reports.tables import Table, scientific
 
 
@@ -43,6 +40,10 @@ class Case(NamedTuple):
     decoders: Sequence[str]
     peers: Mapping[str, int] = {}
     crc: Crc | None = None
+
+    def name(self, contender: str, is_single: bool = False) -> str:
+        """Return the name under which a speed is stored."""
+        return f"{contender}, {self.code.to_spec()}{', CRC' * bool(self.crc)}{', one frame' * is_single}"
 
 
 _TURBO = (
@@ -62,15 +63,7 @@ CASES = (
     Case(NrPolar(139, 256), 2.15, ["scl"]),
     Case(NrPolar(139, 256), 2.15, ["scl"], crc=CRC11),
 )
-_LONGEST = ("viterbi", "viterbi:traceback=120", "log-map", "max-log-map", "adaptive-conv-wifi", "cne-conv-wifi")
-# A decoder, the bytes and Eb/N0. At 4 dB the adaptive model runs its feedback, and at 3 dB a list is searched through.
-FRAMES = (
-    *((f"{name}:paths={paths}", 1500, 7.0) for name in ("viterbi", "adaptive-conv-wifi") for paths in (1, 256)),
-    *((name, 65_535, 7.0) for name in _LONGEST),
-    ("adaptive-conv-wifi", 65_535, 4.0),
-    *((f"{name}:paths=256", 65_535, 3.0) for name in ("viterbi", "adaptive-conv-wifi")),
-)
-_CPU_TURNS, _CPU_BATCHES, _GPU_TURNS, _GPU_BITS = 12, 8, 3, 1 << 26
+_CPU_TURNS, _CPU_BATCHES, _GPU_TURNS, _GPU_BITS = 9, 8, 3, 1 << 26
 _LONGEST_FOR_SIONNA = 1000
 """It launches several kernels for each step of a trellis, so on a GPU a long block takes it minutes."""
 
@@ -84,28 +77,41 @@ class _Contender(NamedTuple):
     backends: str
 
 
-def beside_peers(device: torch.device) -> Table:
-    """Time each case. List decoding has no GPU kernel, and is left out there."""
-    rows, yardstick = [], math.nan
-    for case in CASES if device == CPU else [case for case in CASES if "scl" not in case.decoders]:
-        batches = _CPU_BATCHES if device == CPU else _GPU_BITS // (batch_blocks(case.code, device) * case.code.k)
-        bits, llr = Source(case.code, Awgn(), 0, case.crc, device).draw(case.ebn0_db, range(max(batches, 1)))
-        contenders = _contenders(case, llr, device == CPU)
-        rates, single_rates = _rates(contenders, case.code.k, device)
-        peer = next(iter(case.peers), None) if device == CPU else "sionna"
-        base = yardstick if peer is None else rates.get(peer, math.nan)
-        yardstick = base if case is CASES[0] else yardstick
-        for name, each in contenders.items():
-            speeds = [rates[name] / 1e6, rates[name] / base]
-            speeds += [single_rates[name] / 1e6, single_rates[name] / base]
-            ber = scientific((each.decided != bits[: len(each.decided)]).float().mean().item(), 2)
+class Comparison:
+    """Our decoders beside other libraries'. List decoding has no GPU kernel, and is left out there."""
+
+    def __init__(self, device: torch.device) -> None:
+        self.calls, self._on_cpu = dict[str, Timed](), device == CPU
+        self._rows: list[tuple[Case, str, list[str]]] = []
+        for case in CASES if device == CPU else [case for case in CASES if "scl" not in case.decoders]:
+            k = case.code.k
+            batches = _CPU_BATCHES if device == CPU else _GPU_BITS // (batch_blocks(case.code, device) * k)
+            bits, llr = Source(case.code, Awgn(), 0, case.crc, device).draw(case.ebn0_db, range(max(batches, 1)))
+            for name, each in _contenders(case, llr, device == CPU).items():
+                self.calls[case.name(name)] = Timed(each.batch, each.decided.numel())
+                if each.single is not None:
+                    each.single()
+                    self.calls[case.name(name, is_single=True)] = Timed(each.single, k)
+                ber = scientific((each.decided != bits[: len(each.decided)]).float().mean().item(), 2)
+                self._rows.append((case, name, [ber, each.backends, f"{len(each.decided):,}"]))
+
+    def table(self, rates: Mapping[str, Rate], elsewhere: Sequence[tuple[str, Code]] = ()) -> Table:
+        """Return the table. The batches of some decoders and codes have their speeds in the leaderboard."""
+        rows = []
+        for case, name, facts in self._rows:
+            held_against = case if case.peers or not self._on_cpu else CASES[0]
+            peer = rates.get(held_against.name(next(iter(held_against.peers)) if self._on_cpu else "sionna"))
+            cells = []
+            for rate in rates[case.name(name)], rates.get(case.name(name, is_single=True)):
+                cells += [
+                    str(rate or ""),
+                    f"{rate.mbit_per_second / peer.mbit_per_second:.3g}" if rate and peer else "",
+                ]
+            cells[0] = "in the leaderboard" if (name, case.code) in elsewhere else cells[0]
             label = f"{name}, with the CRC" if case.crc else name
-            on_gpu = [] if device == CPU else [each.backends, f"{len(each.decided):,}"]
-            rows.append(
-                [case.code.to_spec(), label, *("" if math.isnan(x) else f"{x:.3g}" for x in speeds), ber, *on_gpu]
-            )
-    columns = ["Code", "Decoder", "Batch, Mbit/s", "× peer", "One frame, Mbit/s", "× peer", "BER"]
-    return Table(columns if device == CPU else [*columns, "Back end", "Blocks"], rows)
+            rows.append([case.code.to_spec(), label, *cells, *(facts[:1] if self._on_cpu else facts)])
+        columns = ["Code", "Decoder", "Batch, Mbit/s", "× peer", "One frame, Mbit/s", "× peer", "BER"]
+        return Table(columns if self._on_cpu else [*columns, "Back end", "Blocks"], rows)
 
 
 def _contenders(case: Case, llr: Tensor, on_cpu: bool) -> dict[str, _Contender]:
@@ -145,72 +151,43 @@ def _largest_batch(
                 raise
 
 
-def _rates(
-    contenders: Mapping[str, _Contender], k: int, device: torch.device
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Return the bits a second in a batch and alone. They take turns, so that a busy spell meets everyone."""
-    batches, singles = dict.fromkeys(contenders, math.nan), dict.fromkeys(contenders, math.nan)
-    for turn in range(_CPU_TURNS if device == CPU else _GPU_TURNS):
-        for name, each in contenders.items():
-            if not turn or name != "sionna":  # It takes too long to be run again.
-                batches[name] = np.fmax(batches[name], each.decided.numel() / least_seconds(each.batch, 0.1, device))
-            if each.single is not None:
-                singles[name] = np.fmax(singles[name], k / least_seconds(each.single, 0.05, device))
-    return batches, singles
-
-
-def wifi_frames() -> Table:
-    """Time each frame in a process of its own, which has its own peak of memory."""
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        rows = pool.starmap(_frame_row, FRAMES, chunksize=1)
-    return Table(["Decoder", "Bytes", "Eb/N0 (dB)", "Recovered", "ms", "Further peak memory (MiB)"], rows)
-
-
-def _frame_row(spec: str, length: int, ebn0_db: float) -> list[str]:
-    torch.set_num_threads(1)
-    decoder, psdu = zoo.Cascade([spec]), zoo.wifi.with_fcs(np.random.default_rng(0).bytes(length - 4))
-    llr = Awgn()(zoo.wifi.encode(psdu), ebn0_db=ebn0_db, rate="1/2", generator=torch.manual_seed(0))
-    zoo.wifi.decode(llr[:20_000], "1/2", 1001, decoder=decoder)  # Loads the kernels.
-    decode = partial(zoo.wifi.decode, llr, "1/2", length, decoder=decoder)
-    before = peak_mib()
-    recovered = decode().psdu == psdu
-    memory, seconds = peak_mib() - before, least_seconds(decode, 1.0)
-    return [spec, f"{length:,}", f"{ebn0_db:g}", "yes" if recovered else "no", f"{1e3 * seconds:,.1f}", f"{memory:.0f}"]
-
-
-def time_leaderboard() -> Table:
-    """Replace the leaderboard's speeds."""
-    tables: dict[str, dict[str, float]] = {}
+def time_the_cpu() -> None:
+    """Print the tables, and how far the speeds are from the stored ones, which they then replace."""
+    comparison, listed = Comparison(CPU), []
+    paths = {name: make() for name, make in (default_paths.RECEIVERS | default_paths.SIMULATIONS).items()}
+    calls = {name: Timed(call.run, call.bits) for name, call in paths.items()}
     for title, table in leaderboard.DATA["tables"].items():
         for name in table["decoders"]:
-            speed = measure_speed(zoo.load(name), Code.of(leaderboard.code_of(table, name)), table["ebn0_db"], 0.25)
-            tables.setdefault(title, {})[name] = float(f"{speed.bits_per_second / 1e6:.3g}")
-    leaderboard.SPEEDS.write_text(json.dumps({"cpu": cpu_name(), "mbit_per_second": tables}, indent=1) + "\n")
-    rows = [[title, name, f"{speed:g}"] for title, speeds in tables.items() for name, speed in speeds.items()]
-    return Table(["Table", "Decoder", "Mbit/s"], rows)
+            listed.append((name, code := Code.of(leaderboard.code_of(table, name))))
+            blocks, batch, _ = timed_calls(zoo.load(name), code, table["ebn0_db"])
+            calls[leaderboard.speed_name(title, name)] = Timed(batch, blocks * code.k)
+    rates_in_turns(calls, turns=1)  # Loads the kernels.
+    rates = rates_in_turns(comparison.calls | calls, _CPU_TURNS)
+    print(cpu_name(), comparison.table(rates, listed).markdown(), sep="\n\n")
+    print(f"\n{Table(['Call', 'Mbit/s'], [[name, str(rates[name])] for name in paths]).markdown()}\n")
+    stored = json.loads(leaderboard.SPEEDS.read_bytes())["rates"]
+    if ratios := sorted((rates[name].mbit_per_second / stored[name][0], name) for name in rates.keys() & stored):
+        print(
+            "Times the stored speed:", *(f"{ratio:.2f} for {name}" for ratio, name in (ratios[0], ratios[-1])), sep="\n"
+        )
+    run = {"cpu": cpu_name(), "date": date.today().isoformat(), "rates": rates}
+    leaderboard.SPEEDS.write_text(json.dumps(run, ensure_ascii=False).replace("], ", "],\n ") + "\n", encoding="utf-8")
 
 
 def main(args: list[str] | None = None) -> None:
-    """Print a table for each suite."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("suites", nargs="*", default=["peers"], metavar="SUITE")
-    parser.add_argument("--device", default="cpu", help="for the suite peers")
-    arguments = parser.parse_args(args)
+    parser.add_argument("--device", default="cpu")
     try:
-        device = as_device(arguments.device)
+        device = as_device(parser.parse_args(args).device)
     except ValueError as error:
         parser.error(str(error))
-    suites: dict[str, Callable[[], Table]] = {
-        "peers": partial(beside_peers, device),
-        "frames": wifi_frames,
-        "leaderboard": time_leaderboard,
-    }
-    if unknown := set(arguments.suites) - suites.keys():
-        parser.error(f"there is no suite {min(unknown)}")
     torch.set_num_threads(1)
-    print(cpu_name() if device == CPU else device_name(device))
-    for name in arguments.suites:
-        print(f"\n{suites[name]().markdown()}", flush=True)
+    if device == CPU:
+        time_the_cpu()
+    else:
+        comparison = Comparison(device)
+        table = comparison.table(rates_in_turns(comparison.calls, _GPU_TURNS, device))
+        print(device_name(device), table.markdown(), sep="\n\n")
 
 
 if __name__ == "__main__":

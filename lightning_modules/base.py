@@ -19,7 +19,7 @@ from lightning_modules.callbacks.numerics import Numerics
 from lightning_modules.checkpoints import CHECKPOINT_KEY, CHECKPOINT_VERSION, own_part, read_checkpoint
 from lightning_modules.counting import CountingModule
 from lightning_modules.history import Stage, json_values
-from lightning_modules.optimization import MOST_STEPS, OptimizerChoice, ScheduleName, lr_factor
+from lightning_modules.optimization import MOST_STEPS, OptimizerChoice, Schedule, ScheduleName, lr_factor
 from lightning_modules.precision import bfloat16_autocast, check_precision
 from lightning_modules.starting import model_arguments, starting_model
 from zoo.core.devices import trusted_values
@@ -68,6 +68,7 @@ class ZooModule(_KnowsItsCall, CountingModule):
         stage: What the model's history will say of this run.
     """
 
+    lr: float
     model_kind: ClassVar[type[Model]] = Decoder
     """The class of the models that it trains."""
 
@@ -342,6 +343,17 @@ class ZooModule(_KnowsItsCall, CountingModule):
         )
         parts = {"options": json_values(self.decoder.config), "data": json_values(described), "trainer": of_trainer}
         return {"module": type(self).__name__, **settings, **rates, **parts}
+
+    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
+        """Return the optimiser's parameter groups. A subclass with weights of its own adds them."""
+        return self.decoder.parameter_groups(lr)
+
+    def configure_optimizers(self) -> Any:
+        self._count_steps()
+        optimizer, peak = self._optimizers["optimizer"].build(self.parameter_groups(self.lr)), self.lr
+        # A LearningRateFinder changes lr after this.
+        scheduler = Schedule(optimizer, lambda step: self._lr_share(step) * (self.lr / peak))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
     def _lr_share(self, step: int, first_step: int = 0) -> float:
         """Return the share of the peak learning rate at a step, for weights that learn from ``first_step`` on."""

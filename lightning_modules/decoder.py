@@ -11,7 +11,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from datamodules import Batch, GroupDataModule, NumberedDataModule
 from datamodules.groups import as_batch, distinct_labels, rate_label
 from lightning_modules.base import ZooModule
-from lightning_modules.optimization import OptimizerName, Schedule
+from lightning_modules.optimization import OptimizerName
 from zoo.codes import Code
 from zoo.core.inputs import as_flag
 from zoo.decoders.base import Decoder
@@ -95,17 +95,6 @@ class DecoderModule(ZooModule):
         super().on_train_start()
         for teacher in self._teachers:
             teacher.to(self.device, torch.float32)
-
-    def parameter_groups(self, lr: float) -> list[dict[str, Any]]:
-        """Return the optimiser's parameter groups. A subclass with weights of its own adds them."""
-        return self.decoder.parameter_groups(lr)
-
-    def configure_optimizers(self) -> Any:
-        self._count_steps()
-        optimizer, peak = self._optimizers["optimizer"].build(self.parameter_groups(self.lr)), self.lr
-        # A LearningRateFinder changes lr after this.
-        scheduler = Schedule(optimizer, lambda step: self._lr_share(step) * (self.lr / peak))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
     def decisions(self, batch: Batch) -> list[tuple[Tensor, Tensor]]:
         pairs = zip(self(batch), batch, strict=True)

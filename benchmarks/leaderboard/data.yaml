@@ -19,8 +19,9 @@ method: |
   to 50 block errors or 5,000 blocks, or for the CNEs to 20 or 2,000. All decoders of a table meet the same noise, so
   the gaps between them are firmer than the intervals. Iterations are the mean on AWGN near that level.
 
-  `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.speed leaderboard` all the speeds,
-  in one run. They are message bits in a batch, on AWGN near BLER 1e-2, on one core of an {cpu}.
+  `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.speed` all the speeds, in the
+  run that [Speed](speed.md#measurements) describes. They are message bits in a batch, on AWGN near BLER 1e-2, on one core
+  of an {cpu}, with the spread in brackets.
 
 options: {min_errors: 50, max_blocks: 5000}
 slow_options: {min_errors: 20, max_blocks: 2000}

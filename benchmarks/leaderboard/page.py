@@ -4,7 +4,8 @@ import json
 import math
 from typing import Any
 
-from benchmarks.leaderboard import DATA, FOLDER, SPEEDS, thresholds
+from benchmarks.leaderboard import DATA, FOLDER, SPEEDS, speed_name, thresholds
+from benchmarks.turns import Rate
 from zoo.reports.charts import Chart
 from zoo.reports.tables import Table
 
@@ -34,7 +35,7 @@ def charts() -> list[list[Chart]]:
     """Return the Eb/N0 on AWGN against speed, for the tables that ask for it."""
     rows, found = thresholds.stored(), []
     for title in (title for title, table in DATA["tables"].items() if table.get("plot")):
-        points = {x: [[_speed(title, x), row["channels"]["AWGN"][0]]] for x, row in rows[title].items()}
+        points = {x: [[_speed(title, x).mbit_per_second, row["channels"]["AWGN"][0]]] for x, row in rows[title].items()}
         found.append([Chart(title, "Mbit/s on one core", "Eb/N0 (dB) for BLER 1e-2", points, log="x", scatter=True)])
     return found
 
@@ -45,7 +46,7 @@ def _table(title: str, table: dict[str, Any]) -> Table:
     columns = [[row["channels"][name] or [math.inf] * 4 for row in rows.values()] for name in names]
     cells = [[_cell(each[0], min(column)[0]) for each in column] for column in columns]
     lines = [
-        [f"`{decoder}`", f"{row['iterations']:g}", *found, f"{_speed(title, decoder):g}"]
+        [f"`{decoder}`", f"{row['iterations']:g}", *found, str(_speed(title, decoder))]
         for (decoder, row), *found in zip(rows.items(), *cells, strict=True)
     ]
     margins = (sorted((high - low) / 2 for _, low, high, _ in column if high < 99) for column in columns)
@@ -53,8 +54,8 @@ def _table(title: str, table: dict[str, Any]) -> Table:
     return Table(["Decoder", "Iterations", *names, "Mbit/s"], [*lines, ["Median 95% interval", "", *typical, ""]])
 
 
-def _speed(title: str, decoder: str) -> float:
-    return json.loads(SPEEDS.read_bytes())["mbit_per_second"][title][decoder]
+def _speed(title: str, decoder: str) -> Rate:
+    return Rate(*json.loads(SPEEDS.read_bytes())["rates"][speed_name(title, decoder)])
 
 
 def _cell(level: float, best: float) -> str:

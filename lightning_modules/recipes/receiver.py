@@ -11,7 +11,7 @@ from torch.nn.functional import softplus
 
 from datamodules.wifi_frames import Frames
 from lightning_modules.base import ZooModule
-from lightning_modules.optimization import OptimizerName, Schedule
+from lightning_modules.optimization import OptimizerName
 from zoo.core.model import Model
 from zoo.decoders.viterbi import Viterbi
 from zoo.models.receiver.base import Estimates, Receiver
@@ -62,12 +62,6 @@ class ReceiverModule(ZooModule):
 
     def count_blocks(self, batch: Frames) -> int:
         return batch.symbols.phases.numel()
-
-    def configure_optimizers(self) -> Any:
-        self._count_steps()
-        optimizer, peak = self._optimizers["optimizer"].build(self.decoder.parameter_groups(self.lr)), self.lr
-        scheduler = Schedule(optimizer, lambda step: self._lr_share(step) * (self.lr / peak))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
     def validation_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
         if self._checked(batch) and batch.code is not None:

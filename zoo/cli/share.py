@@ -43,7 +43,7 @@ def export_command(
     bits: Annotated[int | None, typer.Option(help="The word length of a fixed-point table, by default 8.")] = None,
     blocks: Annotated[int, typer.Option(help="The most blocks of each check.")] = 1000,
 ) -> None:
-    """Write ONNX for a CNE, an autoencoder or a receiver, or a fixed-point table for TinyTurbo or the polar neuron.
+    """Write a network as ONNX, or the few weights of TinyTurbo, the polar neuron or min-sum as a fixed-point table.
 
     The export then decodes the same noise as the original. If it makes clearly more errors, nothing is written.
     """

@@ -4,6 +4,7 @@ import platform
 import re
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,6 +45,17 @@ def measure_speed(
     device: torch.device = CPU,
 ) -> Speed:
     """Time a batch and a single frame on AWGN, each for about ``seconds``."""
+    blocks, batch, frame = timed_calls(decoder, code, ebn0_db, crc, device)
+    with backends_used() as used:
+        batch()
+    rate, latency = blocks * code.k / least_seconds(batch, seconds, device), least_seconds(frame, seconds, device)
+    return Speed(blocks, rate, latency, " and ".join(sorted(used)) or "torch")
+
+
+def timed_calls(
+    decoder: Decoder, code: Code, ebn0_db: float, crc: Crc | None = None, device: torch.device = CPU
+) -> tuple[int, Callable[[], Any], Callable[[], Any]]:
+    """Return the blocks of a batch that suits a decoder, the call that decodes it, and the call for one frame."""
     decoder.check_code(code)
     decoder, size = decoder if device == CPU else placed(decoder, device), batch_blocks(code, device)
     if device == CPU:
@@ -53,14 +65,7 @@ def measure_speed(
         blocks = max(1, device_chunk_bytes(device) // (decoder.bytes_per_block(code) + 16 * code.n))
     bits, llr = Source(code, Awgn(), 0, crc, device).draw(ebn0_db, range(-(-blocks // size)))
     decode = simulated_call(decoder, code, crc if "crc" in decoder.features(code) else None)
-
-    def timed(count: int) -> float:
-        some, sent = llr[:count], bits[:count]
-        return least_seconds(lambda: decode(some, sent), seconds, device)
-
-    with backends_used() as used:
-        decode(llr[:blocks], bits[:blocks])
-    return Speed(blocks, blocks * code.k / timed(blocks), timed(1), " and ".join(sorted(used)) or "torch")
+    return blocks, partial(decode, llr[:blocks], bits[:blocks]), partial(decode, llr[:1], bits[:1])
 
 
 def least_seconds(function: Callable[[], Any], budget: float, device: torch.device = CPU) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor
@@ -104,7 +104,7 @@ def _judged(decoded: Decoded, stage: Stage, llr: Tensor, code: Code, crc: Crc) -
     bits = _decisions(decoded.logits, code)
     passed = crc.passes(bits)
     if stage.screens:
-        passed &= (has_codeword := decoded.iterations < stage.decoder.iterations)
+        passed &= (has_codeword := decoded.iterations < cast(int, stage.decoder.iterations))
     if code.binary and (is_zero := passed & (bits.amax(1) == 0)).any():
         passed[is_zero] = _is_no_mere_bias(stage, llr[is_zero], code, crc)
     if isinstance(crc, MaskedCrc) and stage.words > 1:

@@ -15,6 +15,10 @@ from zoo.store.registry import CLASSICAL, architecture_class
 from zoo.store.shipped import list_models, shipped_folder
 
 
+class UnknownModelError(ValueError):
+    """A name is none of the zoo's."""
+
+
 def load(
     source: str | Path,
     *,
@@ -124,7 +128,9 @@ def local_folder(source: str | Path) -> Path | None:
         return Path(source).expanduser()
     if source not in list_models():
         hint = f"; for the folder of that name, write ./{source}" if source and Path(source).is_dir() else ""
-        raise ValueError(f"no model named {source!r}; choose from {', '.join([*list_models(), *CLASSICAL])}{hint}")
+        raise UnknownModelError(
+            f"no model named {source!r}; choose from {', '.join([*list_models(), *CLASSICAL])}{hint}"
+        )
     return shipped_folder("cards") / source
 
 

@@ -15,11 +15,11 @@ from torch import Tensor
 from zoo.channels.subcarriers import LEGACY, LEGACY_IN_HT
 from zoo.core.specs import parse_spec
 from zoo.core.value import build
-from zoo.models.receiver.arithmetic import times, times_conjugate
+from zoo.models.receiver.arithmetic import times_conjugate
 from zoo.models.receiver.base import Estimates, Receiver, Symbols
 from zoo.models.receiver.em import Em
 from zoo.receivers.cascade import Cascade, Stage
-from zoo.store.loading import load, stored_version
+from zoo.store.loading import UnknownModelError, load, stored_version
 from zoo.wifi.demodulation import demodulate
 from zoo.wifi.feedback import decoder_beliefs
 from zoo.wifi.field import Fcs, data_code
@@ -98,8 +98,7 @@ class IterativeAttempt(Attempt):
             for some in _batches(numbers.tolist(), 5):
                 symbols = signal_symbols(samples, origin, [preambles[i] for i in some], is_ht)
                 _, _, found = self._first_rounds(*symbols)
-                channel = times(found.gains[:, :, None], found.drift[..., None])
-                matched = (times_conjugate(found.points, channel) / found.noise)[:, :, 2:, LEGACY_IN_HT]
+                matched = (times_conjugate(found.points, found.channel) / found.noise)[:, :, 2:, LEGACY_IN_HT]
                 real, imaginary = matched.nan_to_num(0, 0, 0).numpy(force=True)[
                     ..., LEGACY.data[SIGNAL_MODE.interleaver]
                 ]
@@ -193,9 +192,7 @@ def _loaded(source: str | Path, version: object) -> Receiver:
     choices = f"give {PLAIN}, em, neural-receiver-wifi, or a folder as ./FOLDER"
     try:
         model = load(source)
-    except ValueError as error:
-        if not str(error).startswith("no model named"):
-            raise
+    except UnknownModelError:
         raise ValueError(f"no receiver named {source!r}; {choices}") from None
     if not isinstance(model, Receiver):
         raise ValueError(f"{source} is no receiver; give it as the decoder, and as the receiver {choices}")

@@ -76,7 +76,9 @@ def _bind(
         def run(part: slice) -> int:
             return propagate(variant, part_of(job, 4, part), layout, stopping.of_blocks(part))
 
-        return None if in_threads(run, blocks, k * iterations, group) else [logits, used, beliefs][: 2 + request.coded]
+        if in_threads(run, blocks, k * iterations, group):
+            return None
+        return [logits, used, beliefs] if request.coded else [logits, used]
 
     return decode_values
 

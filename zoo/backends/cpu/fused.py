@@ -122,7 +122,9 @@ def _bind(loop: TurboLoop, blocks: int, code: Code, request: Request, unchecked:
         if (outcome := decode_by(job, *quickest_plan)) == NEEDS_PRECISION:
             np.maximum(used, 0, out=used)
             outcome = decode_by(job, *_plan(code, arithmetic_for("float32", quickest.exact, quick=False), *settings))
-        return None if outcome else [logits, used, extrinsic][: 2 + request.coded]
+        if outcome:
+            return None
+        return [logits, used, extrinsic] if request.coded else [logits, used]
 
     return decode_values
 

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from zoo.core.inputs import as_int
 from zoo.core.model import Model
+from zoo.models.receiver.arithmetic import times
 
 MOST_PRIOR = 12.0
 """A receiver is given no larger LLRs from the decoder, whose mistakes it could not undo otherwise."""
@@ -56,6 +57,11 @@ class Estimates(NamedTuple):
     gains: Tensor
     drift: Tensor
     delays: Tensor
+
+    @property
+    def channel(self) -> Tensor:
+        """The ``[2, frames, symbols, 56]`` factors on what was sent."""
+        return times(self.gains[:, :, None], self.drift[..., None])
 
 
 class Receiver(Model):

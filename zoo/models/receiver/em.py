@@ -81,7 +81,7 @@ class Em(Receiver):
         beliefs = (labels @ prior.flatten(1)).reshape(-1, *prior.shape[1:])
         estimates = estimates._replace(drift=drift_by_pilots(estimates, symbols.known, tuning))
 
-        channel = _channel(estimates)
+        channel = estimates.channel
         mean, variance = _soft_symbols(_level_weights(estimates, channel, beliefs, symbols), symbols)
         predicted, doubt = times(channel, mean), power(channel) * variance
         residuals = self._residuals(symbols, estimates, mean, variance, predicted, doubt, used, tuning)
@@ -91,7 +91,7 @@ class Em(Receiver):
         energy = (power(mean) + variance) * weights
         estimates = self.channel(estimates, times_conjugate(points, mean) * weights, energy, used, tuning)
 
-        channel = _channel(estimates)
+        channel = estimates.channel
         predicted, strength = times(channel, mean), power(channel)
         residuals, doubt = points - predicted, strength * variance
         noise = point_noise(power(residuals) + doubt, used, tuning)
@@ -145,10 +145,6 @@ class Em(Receiver):
         weights = precision / (1 + noise.common * with_twins(precision))
         weights = weights / ((weights * slope).sum(-1, keepdim=True) / FFT + TINY**2)
         return times_conjugate(product(times_conjugate(residuals, carrier) * weights, synthesis.to_subcarriers), ramps)
-
-
-def _channel(estimates: Estimates) -> Tensor:
-    return times(estimates.gains[:, :, None], estimates.drift[..., None])
 
 
 def _level_weights(estimates: Estimates, channel: Tensor, beliefs: Tensor, symbols: Symbols) -> Tensor:
