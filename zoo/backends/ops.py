@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from zoo.algorithms import conditioning
 from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, Chunks, chunk_blocks
 from zoo.algorithms.conditioning import Calibrated, Conditioned
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.further_scales import with_further_scales
+from zoo.algorithms.layer_tracing import Layers, Rows
 from zoo.algorithms.osd import Candidates, OsdSearch
 from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.request import Decoded, Request
@@ -20,6 +23,7 @@ from zoo.backends.reference import linear_scan as reference_scan
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
+from zoo.llr import evidence, local_levels
 from zoo.llr.magnitudes import clipped, rescale
 
 
@@ -112,9 +116,51 @@ def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
 
 def lstm(network: nn.LSTM, inputs: Tensor) -> Tensor:
     """Return the outputs of an LSTM with ``batch_first=True``, from a state of zeros. Gradients flow through it."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
-        return network(inputs)[0]
-    return dispatch("lstm", inputs, network)
+    return dispatch("lstm", inputs, network) if _may_compile(inputs) else network(inputs)[0]
+
+
+def fused_layers(layers: Layers, *inputs: Tensor) -> Any:
+    """Return ``layers(*inputs)``. On the CPU, and if no gradient is wanted, they run as one kernel.
+
+    The layers are traced once, on a single position, so they must not read the count of blocks or positions, nor index
+    those axes. Positions meet only in ``mean(1)``, ``amax(1)`` and ``Rows.convolved``. Layers that use a function which
+    ``zoo.algorithms.layer_tracing`` does not list, or that have hooks, run in torch.
+
+    Args:
+        layers: A function without weights, or a method of the module that has them. The weights may change from call
+            to call, but the module's other attributes are read only once.
+        inputs: ``[blocks, positions, ...]`` with up to two axes of features. All but the first may have a single block
+            or a single position.
+
+    Example:
+        >>> layers = nn.Sequential(nn.Linear(3, 8), nn.SiLU(), nn.Linear(8, 2)).requires_grad_(False)
+        >>> fused_layers(layers.forward, torch.ones(5, 100, 3)).shape
+        torch.Size([5, 100, 2])
+    """
+    return dispatch("fused_layers", layers, *inputs) if _may_compile(inputs[0]) else layers(*inputs)
+
+
+def normalize(mother: Tensor, code: Code, boost: float = 1.0) -> Tensor:
+    """Do as ``zoo.algorithms.conditioning.normalize``, which calibrates LLRs for a network."""
+    if _may_compile(mother):
+        return dispatch("normalize", mother, code, boost)
+    return conditioning.normalize(mother, code, boost)
+
+
+def cutoff_factor(llr: Tensor, bits: float) -> Tensor:
+    """Do as ``zoo.llr.evidence.cutoff_factor``."""
+    return dispatch("cutoff_factor", llr, bits) if _may_compile(llr) else evidence.cutoff_factor(llr, bits)
+
+
+def levels(size: Tensor) -> local_levels.Levels:
+    """Do as ``zoo.llr.local_levels.levels``."""
+    return dispatch("levels", size) if _may_compile(size) else local_levels.levels(size)
+
+
+def _may_compile(values: Tensor) -> bool:
+    """Say whether a part of a network may leave torch. Only the CPU has kernels for them, and no tracer sees those."""
+    is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing() or isinstance(values, Rows)
+    return not is_traced and values.is_cpu
 
 
 def draw_batches(

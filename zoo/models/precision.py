@@ -64,11 +64,14 @@ def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
 
     Without dropout, the two modes give the same values.
     """
+    if not inputs.is_cuda:
+        yield
+        return
     is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
     was_training = network.training
     network.training = was_training or (is_recorded and not getattr(network, "dropout", False))
     try:
-        with torch.autocast("cuda", enabled=False) if is_recorded and inputs.is_cuda else nullcontext():
+        with torch.autocast("cuda", enabled=False) if is_recorded else nullcontext():
             yield
     finally:
         network.training = was_training

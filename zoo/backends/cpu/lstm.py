@@ -8,12 +8,13 @@ from torch import Tensor, nn
 
 from zoo.backends.cpu.batches import device_refusal
 from zoo.backends.cpu.compiler.emit import vector_bytes
-from zoo.backends.cpu.kernels.lstm import LstmWeights, blocks_at_once, run_direction
+from zoo.backends.cpu.kernels.lstm import LstmWeights, rows_at_once, run_direction
+from zoo.backends.cpu.networks import needs_torch, parts_and_weights
 from zoo.backends.cpu.threads import in_threads
 from zoo.backends.reference import lstm as reference
 from zoo.core.inputs import as_array
 
-_MOST_HIDDEN = 64
+_MOST_HIDDEN = 256
 """The weights of a larger layer do not stay in the cache, and torch is faster."""
 
 
@@ -28,7 +29,7 @@ def run(inputs: Tensor, network: nn.LSTM) -> Tensor:
     for layer in range(network.num_layers):
         outputs = np.empty((*values.shape[:2], 2 * hidden), np.float32)
         both = [LstmWeights(*map(as_array, each)) for each in network.all_weights[2 * layer : 2 * layer + 2]]
-        in_threads(partial(_run_layer, both, values, outputs), len(values), values.shape[1] * hidden, blocks_at_once())
+        in_threads(partial(_run_layer, both, values, outputs), len(values), values.shape[1] * hidden, rows_at_once())
         values = outputs
     return torch.from_numpy(values)
 
@@ -42,6 +43,5 @@ def _run_layer(both: list[LstmWeights], inputs: np.ndarray, outputs: np.ndarray,
 def _has_kernel(inputs: Tensor, network: nn.LSTM) -> bool:
     is_plain = network.bidirectional and network.bias and not network.proj_size and not network.dropout
     is_small = network.hidden_size <= _MOST_HIDDEN and network.hidden_size % (vector_bytes() // 4) == 0
-    is_hooked = network._forward_hooks or network._forward_pre_hooks  # noqa: SLF001
-    is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
-    return is_plain and is_small and not (is_hooked or is_recorded or torch.is_autocast_enabled("cpu"))
+    fits = network.batch_first and inputs.shape[2:] == (network.input_size,)
+    return is_plain and is_small and fits and not needs_torch([inputs], *parts_and_weights(network))

@@ -4,6 +4,7 @@ A subcarrier's error of gain and phase lasts for the whole frame, and the error 
 symbol. So the decoder's beliefs about the other points on a subcarrier, and in a symbol, tell how a point has moved.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, pad, silu
 
+from zoo.algorithms.layer_tracing import Layers
+from zoo.backends import ops
 from zoo.codes.interleavers import wifi_interleaver
-from zoo.core.devices import blocks_to_redo, constant, uploaded
+from zoo.core.devices import blocks_to_redo, uploaded
 from zoo.core.pieces import in_pieces
 from zoo.llr.magnitudes import robust_mean
 
@@ -89,18 +92,12 @@ class _Network(nn.Module):
             nn.init.zeros_(weight)
 
     def forward(self, values: Tensor, llr: Tensor, soft_bits: Tensor) -> Tensor:
-        sign = values[..., :1].sign()
-        mirror = pad(sign, (0, values.shape[-1] - 1), value=1.0)
-        present = (values != 0).flatten(3).any(3)[..., None, None].to(values)
+        level = values.abs().mean((3, 4), keepdim=True)
+        present = level.detach().sign()
         on_subcarrier, in_symbol = present.sum(1, keepdim=True), present.sum(2, keepdim=True)
-        scale = (values.abs().mean((3, 4), keepdim=True).sum(1, keepdim=True) + 0.1) / (on_subcarrier + 0.1)
-        point, llr_seen, soft_bits = (mirror * x for x in ((values / scale).clamp(-8, 8), (llr / 4).tanh(), soft_bits))
-        seen = torch.cat([point, point.flip(3), llr_seen, scale.log().expand_as(sign)], -1)
-        # One turn moves a point's two axes oppositely, and moves them oppositely again in the next quadrant.
-        handed = sign * sign.flip(3) * constant(((1,), (-1,)), sign.device, sign.dtype)
-
-        length = values[0].numel()
-        clues = in_pieces(self._clues, length, seen, soft_bits, handed) * present
+        scale = (level.sum(1, keepdim=True) + 0.1) / (on_subcarrier + 0.1)
+        seen = _at_each_point(_seen, [values, llr, scale])
+        clues = _at_each_point(self._clues, [values, seen, soft_bits]) * present
         along, across = clues[..., ::2], clues[..., 1::2]
         subcarrier, symbol = along.sum(1, keepdim=True), across.sum(2, keepdim=True)
         lasting, passing = (subcarrier - along) / (on_subcarrier + 1), (symbol - across) / (in_symbol + 3)
@@ -111,21 +108,59 @@ class _Network(nn.Module):
         agreement = (along[..., :_CLUES], along * lasting, across * passing)
         sums = torch.cat([part.sum((1, 2), keepdim=True) for part in agreement], -1)
         sizes = torch.cat([count / values.shape[2], count / values.shape[1]], -1).add(1).rsqrt()
-        trust, shift = self.whole(torch.cat([sums / count, sizes], -1)).chunk(2, -1)
+        overall = self.whole(torch.cat([sums / count, sizes], -1))
+        return _at_each_point(self._change, [values, llr, seen, lasting, passing, nearby], overall[:, 0])
 
-        def mend(seen: Tensor, handed: Tensor, lasting: Tensor, passing: Tensor) -> Tensor:
-            even = [part[..., :_CLUES].expand(*seen.shape[:-1], _CLUES) for part in (lasting, passing, nearby)]
-            others = self.others(torch.cat([*even, *(handed * part[..., _CLUES:] for part in (lasting, passing))], -1))
-            base, slope = self.own(seen).chunk(2, -1)
-            return self.head(silu(base + shift + others * (1 + trust) * (1 + slope))).float()
+    def _clues(self, values: Tensor, seen: Tensor, soft_bits: Tensor) -> Tensor:
+        soft_bits = _mirrored(soft_bits, values)
+        hidden = self.clues(torch.cat([seen, soft_bits, soft_bits.flip(2)], -1))
+        gains, turns = self.pair(hidden * hidden.flip(2).sigmoid()).chunk(2, -1)
+        return torch.cat([gains, _handed(values) * turns], -1).mean(2, keepdim=True)
 
-        gain, offset = in_pieces(mend, length, seen, handed, lasting, passing).chunk(2, -1)
-        return (gain.tanh() * llr + mirror * offset) * (values != 0)
+    def _change(
+        self,
+        values: Tensor,
+        llr: Tensor,
+        seen: Tensor,
+        lasting: Tensor,
+        passing: Tensor,
+        nearby: Tensor,
+        overall: Tensor,
+    ) -> Tensor:
+        even = [part[..., :_CLUES].expand(-1, -1, 2, -1) for part in (lasting, passing, nearby)]
+        odd = [_handed(values) * part[..., _CLUES:] for part in (lasting, passing)]
+        others = self.others(torch.cat([*even, *odd], -1))
+        (base, slope), (trust, shift) = self.own(seen).chunk(2, -1), overall.chunk(2, -1)
+        gain, offset = self.head(silu(base + shift + others * (1 + trust) * (1 + slope))).float().chunk(2, -1)
+        return (gain.tanh() * llr + _mirrored(offset, values)).masked_fill(values == 0, 0)
 
-    def _clues(self, seen: Tensor, soft_bits: Tensor, handed: Tensor) -> Tensor:
-        hidden = self.clues(torch.cat([seen, soft_bits, soft_bits.flip(3)], -1))
-        gains, turns = self.pair(hidden * hidden.flip(3).sigmoid()).chunk(2, -1)
-        return torch.cat([gains, handed * turns], -1).mean(3, keepdim=True)
+
+def _at_each_point(layers: Layers, inputs: Sequence[Tensor], *of_blocks: Tensor) -> Tensor:
+    """Run layers on ``[blocks, points, axes, features]``, in bounded memory.
+
+    Args:
+        inputs: ``[blocks, symbols, subcarriers, axes, features]``. All but the first may have a single symbol.
+        of_blocks: Further inputs, which are the same at each point.
+    """
+    grid, length = inputs[0].shape[:3], inputs[0][0].numel()
+    flat = (each.expand(*grid, -1, -1).flatten(1, 2) for each in inputs)
+    return in_pieces(lambda *piece: ops.fused_layers(layers, *piece, *of_blocks), length, *flat).unflatten(1, grid[1:])
+
+
+def _seen(values: Tensor, llr: Tensor, scale: Tensor) -> Tensor:
+    point, llr = (_mirrored(x, values) for x in ((values / scale).clamp(-8, 8), (llr / 4).tanh()))
+    return torch.cat([point, point.flip(2), llr, scale.log().expand(-1, -1, 2, -1)], -1)
+
+
+def _mirrored(bits: Tensor, values: Tensor) -> Tensor:
+    """Turn the first bit of each axis by the sign that it was received with."""
+    return torch.cat([bits[..., :1] * values[..., :1].sign(), bits[..., 1:]], -1)
+
+
+def _handed(values: Tensor) -> Tensor:
+    """One turn moves a point's two axes oppositely, and moves them oppositely again in the next quadrant."""
+    quadrant = values[:, :, :1, :1].sign() * values[:, :, 1:, :1].sign()
+    return torch.cat([quadrant, -quadrant], 2)
 
 
 def _neighbours(features: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import silu
 
 from zoo.llr.magnitudes import robust_mean
-from zoo.models.adaptive.corrector import Corrector, runs
+from zoo.models.adaptive.corrector import Corrector, joined
 from zoo.models.adaptive.decoder import Adaptive
 
 
@@ -21,11 +21,13 @@ class _Corrector(Corrector):
     def _factor(self, llr: Tensor, unknown_bits: int) -> Tensor:
         return robust_mean(llr, 0.5).pow(-2)
 
-    def _surroundings(self, size: Tensor) -> tuple[tuple[Tensor, ...], Tensor]:
-        return (), size.new_empty(*size.shape, 0)
+    def _surroundings(self, size: Tensor) -> tuple[Tensor, ...]:
+        return ()
 
-    def _describe(self, size: Tensor, is_largest: Tensor, beside: Tensor, *around: Tensor) -> Tensor:
-        own = runs(silu(self._each_value(size, is_largest, beside)))
+    def _describe(
+        self, size: Tensor, is_largest: Tensor, beside: Tensor, *around: Tensor, mask: Tensor | None = None
+    ) -> Tensor:
+        own = joined(silu(self._each_value(size, is_largest, beside)), mask)
         return torch.cat([own, self.gather(own)], -1)
 
     def _llr(self, values: Tensor, hidden: Tensor, views: Tensor) -> Tensor:

@@ -4,6 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import elu, silu
 
+from zoo.algorithms.layer_tracing import Rows
+from zoo.backends import ops
 from zoo.core.inputs import as_int
 from zoo.models.precision import recurrent_gradients
 
@@ -44,11 +46,19 @@ class Cnn(nn.Module):
         self.out = nn.Linear(width, outputs)
 
     def forward(self, values: Tensor) -> Tensor:
+        return ops.fused_layers(self._layers, values)
+
+    def _layers(self, values: Tensor) -> Tensor:
         for number, layer in enumerate(self.layers):
-            padded = wrap(values, _KERNEL // 2) if self.circular else values
-            update = elu(layer(padded[:, None].permute(0, 3, 1, 2))).permute(0, 2, 3, 1).squeeze(1)
+            update = self._activations(layer, values)
             values = values + update if number else update
         return self.out(values).float()
+
+    def _activations(self, layer: nn.Module, values: Tensor) -> Tensor:
+        if isinstance(values, Rows) and type(layer) is nn.Conv2d:
+            return elu(values.convolved(layer, circular=self.circular))
+        padded = wrap(values, _KERNEL // 2) if self.circular else values
+        return elu(layer(padded[:, None].permute(0, 3, 1, 2))).permute(0, 2, 3, 1).squeeze(1)
 
 
 class Gru(nn.Module):
@@ -76,6 +86,9 @@ class Dense(nn.Module):
         self.out = nn.Linear(width, outputs)
 
     def forward(self, values: Tensor) -> Tensor:
+        return ops.fused_layers(self._layers, values)
+
+    def _layers(self, values: Tensor) -> Tensor:
         for number, layer in enumerate(self.layers):
             values = values + silu(layer(values)) if number else silu(layer(values))
         return self.out(values).float()

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from zoo.algorithms.chunks import chunk_blocks
-from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request, informed
+from zoo.backends import ops
 from zoo.codes import Code, Convolutional, Wifi
 from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.core.devices import table
@@ -142,7 +142,7 @@ class CneConv(Decoder):
     def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 2 * outputs]``: each step's scaled LLRs, and their mask."""
         self.check_code(code)
-        return self._shown(normalize(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
+        return self._shown(ops.normalize(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
 
     def _shown(self, normalized: Tensor, mask: Tensor) -> Tensor:
         outputs = len(self.trellis.generators)

@@ -76,10 +76,13 @@ class Engine(nn.Module):
     def embedded(self, llr: Tensor, mask: Tensor) -> Tensor:
         """Return the ``[blocks, steps, embedding]`` input of the LSTM."""
         with torch.autocast(llr.device.type, enabled=False):
-            features = self.embed(llr)
-            if self.gate is not None:
-                features = features * self.gate(mask).sigmoid()
-            return self.norm(features.flatten(0, 1)).reshape(features.shape)
+            return ops.fused_layers(self._embedding, llr, mask)
+
+    def _embedding(self, llr: Tensor, mask: Tensor) -> Tensor:
+        features = self.embed(llr)
+        if self.gate is not None:
+            features = features * self.gate(mask).sigmoid()
+        return self.norm(features.flatten(0, 1)).reshape(features.shape)
 
     def macs_per_step(self) -> int:
         """Count the multiply-accumulates of the weight matrices for one trellis step."""

@@ -8,7 +8,6 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.descriptions import NetworkPass, StopName, TurboLoop
 from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
@@ -92,7 +91,7 @@ class CneTurbo(DescribedDecoder):
         """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 2 * columns]``: the normalised LLRs, and their mask."""
         self.check_code(code)
         assert isinstance(code, TrellisTurbo)
-        values = code.split(normalize(code.combine(llr), code, boost))
+        values = code.split(ops.normalize(code.combine(llr), code, boost))
         return torch.cat([values, code.split(table(code, "mask", llr.device).to(values)).expand_as(values)], -1)
 
     def constituent(self, observed: Tensor) -> Tensor:
