@@ -20,10 +20,9 @@ class Operation(IntEnum):
     """Settings: the number of the output feature."""
     MEAN = auto()
     LARGEST = auto()
-    PAD = auto()
-    """Continue a row beyond both ends. Settings: how far, and whether round a circle or with zeros."""
     PRODUCT = auto()
-    """Settings: a weight tensor's number, where the matrix starts in it, and the number of the bias or -1."""
+    """Settings: a weight tensor's number, where the matrix starts in it, the number of the bias or -1, the taps that
+    each row has if it is shifted, and whether its ends then meet or have zeros beyond them."""
     COPY = auto()
     ADD = auto()
     SUBTRACT = auto()
@@ -68,7 +67,7 @@ class LayerProgram(NamedTuple):
     """Instructions as tables, in which a row's room is used again once nothing reads it any more.
 
     Attributes:
-        steps: ``[steps, 7]``: the operation, its first operand, its counts of outputs and inputs, and its settings.
+        steps: ``[steps, 9]``: the operation, its first operand, its counts of outputs and inputs, and its settings.
         operands: ``[operands, 2]``: a row and its shift. A step's outputs come before its inputs.
         rows: How many full rows it needs.
         uniform_rows: How many uniform ones.
@@ -108,7 +107,7 @@ def assembled(instructions: Sequence[Instruction]) -> LayerProgram:
             take(outputs)
             free(inputs, number)
         free(outputs, number)
-        steps.append([operation, len(operands), len(outputs), len(inputs), *settings, 0, 0, 0][:7])
+        steps.append([operation, len(operands), len(outputs), len(inputs), *settings, *[0] * (5 - len(settings))])
         operands += [(room[row], 0) for row in outputs]
         operands += zip((room[row] for row in inputs), shifts or [0] * len(inputs), strict=True)
     return LayerProgram(
@@ -117,7 +116,7 @@ def assembled(instructions: Sequence[Instruction]) -> LayerProgram:
         full.count,
         uniform.count,
         max(abs(shift) for _, shift in operands),
-        not any(each.operation in (Operation.MEAN, Operation.LARGEST, Operation.PAD) for each in instructions),
+        not any(each.operation in (Operation.MEAN, Operation.LARGEST) or each.shifts for each in instructions),
         sum(len(each.outputs) * len(each.inputs) for each in instructions),
     )
 

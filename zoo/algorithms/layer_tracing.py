@@ -25,11 +25,18 @@ class Untraceable(Exception):  # noqa: N818
 
 
 class Trace(NamedTuple):
-    """A program, and the shape of each of its outputs at one position. ``is_tuple`` is false for a bare tensor."""
+    """A program, and how its inputs and outputs relate to those of the layers.
+
+    Attributes:
+        shapes: That of each output at one position.
+        is_tuple: Whether the layers return a tuple, and not a bare tensor.
+        used: The ``id`` of each weight tensor that it reads.
+    """
 
     program: LayerProgram
     shapes: list[torch.Size]
     is_tuple: bool
+    used: set[int]
 
 
 class Rows(Tensor):
@@ -60,11 +67,10 @@ class Rows(Tensor):
         """
         tape, weight, bias, taps = _tape.get(), layer.weight, layer.bias, math.prod(layer.kernel_size)
         rows, shifts = tape.spread(_numbers(self).ravel().tolist()), [apart * (i - taps // 2) for i in range(taps)]
-        tape.instructions += [Instruction(Operation.PAD, (), (row,), (-shifts[0], circular)) for row in rows]
         if layer.groups == 1:
-            outputs = tape.product(np.repeat(rows, taps).tolist(), len(weight), weight, bias, shifts * len(rows))
+            outputs = tape.product(rows, len(weight), weight, bias, shifts, circular)
         elif bias is None and layer.groups == len(weight) == len(rows):
-            outputs = [tape.product([row] * taps, 1, weight[i], None, shifts)[0] for i, row in enumerate(rows)]
+            outputs = [tape.product([row], 1, weight[i], None, shifts, circular)[0] for i, row in enumerate(rows)]
         else:
             raise Untraceable("this form of convolution")
         return _as_rows(outputs, (1, 1, -1))
@@ -91,14 +97,15 @@ def traced(layers: Layers, weights: Sequence[Tensor], inputs: Sequence[tuple[Seq
         raise Untraceable("an output that is not [blocks, positions, ...]")
     rows = tape.spread([row for each in outputs for row in _numbers(each).ravel().tolist()])
     tape.instructions += [Instruction(Operation.STORE, (), (row,), (number,)) for number, row in enumerate(rows)]
-    return Trace(assembled(tape.instructions), [each.shape[2:] for each in outputs], isinstance(result, tuple))
+    shapes = [each.shape[2:] for each in outputs]
+    return Trace(assembled(tape.instructions), shapes, isinstance(result, tuple), tape.used)
 
 
 class _Tape:
     """The instructions so far."""
 
     def __init__(self, weights: Sequence[Tensor]) -> None:
-        self.weights, self.instructions, self.count = weights, list[Instruction](), 0
+        self.weights, self.used, self.instructions, self.count = weights, set[int](), list[Instruction](), 0
 
     def new_row(self, uniform: bool) -> int:
         self.count += 1
@@ -113,23 +120,32 @@ class _Tape:
         return [row if row > 0 else self.add(Operation.COPY, (row,), uniform=False) for row in rows]
 
     def product(
-        self, rows: Sequence[int], count: int, weight: Tensor, bias: Tensor | None, shifts: Sequence[int] = ()
+        self,
+        rows: Sequence[int],
+        count: int,
+        weight: Tensor,
+        bias: Tensor | None,
+        shifts: Sequence[int] = (),
+        circular: bool = False,
     ) -> list[int]:
-        if weight.numel() != count * len(rows) or (bias is not None and bias.shape != (count,)):
+        """Return ``count`` weighted sums of the rows or, with ``shifts``, of each row at each of them."""
+        taps = len(shifts) or 1
+        if weight.numel() != count * len(rows) * taps or (bias is not None and bias.shape != (count,)):
             raise Untraceable("a layer of another width than its input")
         bias_number, bias_start = (-1, 0) if bias is None else self.find(bias)
         if bias_start or not all(each is None or each.is_contiguous() for each in (weight, bias)):
             raise Untraceable("a product with rearranged weights")
         uniform = max(rows) < 0
         rows, outputs = rows if uniform else self.spread(rows), [self.new_row(uniform) for _ in range(count)]
-        settings = *self.find(weight), bias_number
-        self.instructions.append(Instruction(Operation.PRODUCT, outputs, rows, settings, shifts))
+        inputs, settings = np.repeat(rows, taps).tolist(), (*self.find(weight), bias_number, len(shifts), circular)
+        self.instructions.append(Instruction(Operation.PRODUCT, outputs, inputs, settings, [*shifts] * len(rows)))
         return outputs
 
     def find(self, part: Tensor) -> tuple[int, int]:
         """Return the number of the weight tensor that this is a view of, and where in it the view starts."""
         for number, weight in enumerate(self.weights):
             if 0 <= (start := part.data_ptr() - weight.data_ptr()) < weight.nbytes:
+                self.used.add(id(weight))
                 return number, start // weight.itemsize
         raise Untraceable("a tensor that is neither an input nor a weight")
 
@@ -241,6 +257,7 @@ _ARITHMETIC: dict[str, Callable[..., Tensor]] = {
     "square": lambda values: values * values,
     "log1p": lambda values: (values + 1).log(),
     "masked_fill": lambda values, mask, fill: _each(Operation.WHERE, mask, fill, values),
+    "glu": lambda values, dim: values.chunk(2, dim)[0] * values.chunk(2, dim)[1].sigmoid(),
     "clamp": _clamp,
     "pow": _power,
     "linear": _linear,

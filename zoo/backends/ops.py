@@ -1,6 +1,6 @@
 """What decoders, models and the simulator call. Each op picks a back end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +19,12 @@ from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.unknown_start import request_with_lead_in, without_lead_in
 from zoo.backends.dispatch import dispatch
+from zoo.backends.reference import attention as reference_attention
 from zoo.backends.reference import linear_scan as reference_scan
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
-from zoo.llr import evidence, local_levels
+from zoo.llr import local_levels
 from zoo.llr.magnitudes import clipped, rescale
 
 
@@ -140,6 +141,16 @@ def fused_layers(layers: Layers, *inputs: Tensor) -> Any:
     return dispatch("fused_layers", layers, *inputs) if _may_compile(inputs[0]) else layers(*inputs)
 
 
+def attention(query: Tensor, key: Tensor, value: Tensor, mask: Tensor, heads: int) -> Tensor:
+    """Run scaled dot-product attention on ``[blocks, tokens, features]``, which are divided among the heads.
+
+    Args:
+        mask: ``[queries, keys]`` finite values that are added to the scores.
+    """
+    arguments = query, key, value, mask, heads
+    return dispatch("attention", *arguments) if _may_compile(query) else reference_attention.run(*arguments)
+
+
 def normalize(mother: Tensor, code: Code, boost: float = 1.0) -> Tensor:
     """Do as ``zoo.algorithms.conditioning.normalize``, which calibrates LLRs for a network."""
     if _may_compile(mother):
@@ -147,9 +158,9 @@ def normalize(mother: Tensor, code: Code, boost: float = 1.0) -> Tensor:
     return conditioning.normalize(mother, code, boost)
 
 
-def cutoff_factor(llr: Tensor, bits: float) -> Tensor:
-    """Do as ``zoo.llr.evidence.cutoff_factor``."""
-    return dispatch("cutoff_factor", llr, bits) if _may_compile(llr) else evidence.cutoff_factor(llr, bits)
+def block_scale(llr: Tensor, estimator: Callable[..., Tensor], *settings: float) -> Tensor:
+    """Return ``[blocks, 1]`` values of ``zoo.llr``'s ``cutoff_factor``, ``robust_mean`` or ``typical_rms``."""
+    return dispatch("block_scale", llr, estimator, *settings) if _may_compile(llr) else estimator(llr, *settings)
 
 
 def levels(size: Tensor) -> local_levels.Levels:

@@ -3,7 +3,7 @@
 import copy
 import re
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -122,6 +122,24 @@ def table(owner: Hashable, name: str, device: torch.device) -> Tensor:
 def constant(values: float | tuple[Any, ...], device: torch.device, dtype: torch.dtype = torch.float32) -> Tensor:
     """Do as ``uploaded`` for a number, or for nested tuples of them."""
     return uploaded(device, _as_tensor, values, dtype)
+
+
+def parts_and_tensors(module: nn.Module, skipped: Container[str] = ()) -> tuple[list[nn.Module], list[Tensor]]:
+    """List a module with all its parts, and their parameters and buffers, several times as fast as torch does.
+
+    Args:
+        skipped: The names of children of the module to leave out.
+    """
+    children = vars(module)["_modules"].items()
+    parts = [module, *(each for name, each in children if each is not None and name not in skipped)]
+    tensors = list[Tensor]()
+    for part in parts:
+        own = vars(part)
+        if own["_modules"] and part is not module:
+            parts += [each for each in own["_modules"].values() if each is not None]
+        tensors += own["_parameters"].values()
+        tensors += own["_buffers"].values()
+    return parts, [each for each in tensors if each is not None]
 
 
 def placed(module: _Module, device: torch.device) -> _Module:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -35,6 +35,11 @@ def computing_in(precision: str, device: torch.device) -> Iterator[None]:
             yield
     finally:
         onednn.enabled = enabled
+
+
+def in_float32(device: torch.device) -> AbstractContextManager[Any]:
+    """Suspend autocast. Asking first is far quicker where it is off."""
+    return torch.autocast(device.type, enabled=False) if torch.is_autocast_enabled(device.type) else nullcontext()
 
 
 @contextmanager

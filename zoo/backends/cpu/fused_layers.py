@@ -1,8 +1,8 @@
 """A small network's layers: in one kernel or, for gradients, hooks and what cannot be traced, in torch."""
 
 import math
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Container, Hashable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,15 +13,30 @@ from zoo.algorithms.layer_program import LayerProgram
 from zoo.algorithms.layer_tracing import Layers, Trace, Untraceable, traced
 from zoo.backends.cpu.batches import device_refusal
 from zoo.backends.cpu.kernels.layer_program import Call, run_pieces
-from zoo.backends.cpu.networks import needs_torch, parts_and_weights
+from zoo.backends.cpu.networks import PRODUCTS_A_BIT, addresses, needs_torch
 from zoo.backends.cpu.threads import in_threads
+from zoo.core.devices import parts_and_tensors
 
 _PIECE = 192
 """Positions whose rows stay in the cache. It is a multiple of the kernel's tiles."""
-_PRODUCTS_A_BIT = 256
-"""About as many take as long as one iteration of a decoder on one bit, which is how ``in_threads`` counts work."""
 
-_traces: WeakKeyDictionary[Any, dict[Hashable, Trace | None]] = WeakKeyDictionary()
+
+class _Plan(NamedTuple):
+    """A trace, or None if there can be none, and what it holds for.
+
+    Attributes:
+        skipped: The owner's children whose weights the layers do not use. Checking them would slow a short call.
+        structure: That of the other parts.
+    """
+
+    trace: Trace | None
+    skipped: frozenset[str] = frozenset()
+    structure: Hashable = None
+
+
+_Forms: TypeAlias = tuple[tuple[torch.Size, bool], ...]
+_NO_PLAN = _Plan(None)
+_plans: WeakKeyDictionary[Any, dict[Hashable, _Plan]] = WeakKeyDictionary()
 
 
 def refusal(layers: Layers, *inputs: Tensor) -> str | None:
@@ -29,55 +44,78 @@ def refusal(layers: Layers, *inputs: Tensor) -> str | None:
 
 
 def run(layers: Layers, *inputs: Tensor) -> Any:
-    owner = getattr(layers, "__self__", layers)
-    parts, weights = parts_and_weights(owner) if isinstance(owner, nn.Module) else ([], [])
-    if needs_torch(inputs, parts, weights) or not _line_up(inputs):
+    if (forms := _forms(inputs)) is None:
         return layers(*inputs)
-    blocks, positions = inputs[0].shape[:2]
-    forms = [(each.shape[2:], each.shape[1] != positions) for each in inputs]
-    structure = *((id(part), type(part), part.training) for part in parts), *(each.shape for each in weights)
-    known, key = _traces.setdefault(owner, {}), (getattr(layers, "__func__", None), *forms, *structure)
-    if (trace := known.get(key, ...)) is ...:
-        try:
-            trace = known[key] = traced(layers, weights, forms)
-        except Untraceable:
-            trace = known[key] = None
-    if trace is None:
+    owner, key = getattr(layers, "__self__", layers), (getattr(layers, "__func__", None), forms)
+    plan = _plans.setdefault(owner, {}).get(key, _NO_PLAN)
+    parts, weights = _parts_and_weights(owner, plan.skipped)
+    if needs_torch(inputs, parts, weights):
         return layers(*inputs)
-    sizes = [math.prod(shape) for shape in trace.shapes]
-    features = np.empty((sum(sizes), blocks, positions), np.float32)
+    if plan.structure != _structure(parts, weights):
+        _plans[owner][key] = _planned(layers, owner, forms)
+        return run(layers, *inputs)
+    if (trace := plan.trace) is None:
+        return layers(*inputs)
+    sizes, grid = [math.prod(shape) for shape in trace.shapes], inputs[0].shape[:2]
+    features = np.empty((sum(sizes), *grid), np.float32)
     _fill(features, trace.program, weights, inputs)
     outputs, by_position, first = [], features.transpose(1, 2, 0), 0
     for size, shape in zip(sizes, trace.shapes, strict=True):
-        outputs.append(torch.from_numpy(by_position[..., first : first + size].reshape(blocks, positions, *shape)))
+        outputs.append(torch.from_numpy(by_position[..., first : first + size].reshape(*grid, *shape)))
         first += size
     return tuple(outputs) if trace.is_tuple else outputs[0]
 
 
-def _line_up(inputs: Sequence[Tensor]) -> bool:
-    """Say whether the inputs broadcast to the blocks and positions of the first. The kernel checks no index."""
-    if not all(2 <= each.ndim <= 4 for each in inputs) or not inputs[0].numel():
-        return False
-    blocks, positions = inputs[0].shape[:2]
-    return all(each.shape[0] in (1, blocks) and each.shape[1] in (1, positions) for each in inputs)
+def _forms(inputs: Sequence[Tensor]) -> _Forms | None:
+    """Describe the inputs as ``traced`` takes them, if they broadcast to the first. The kernel checks no index."""
+    shapes = [each.shape for each in inputs]
+    if not all(2 <= len(shape) <= 4 and 0 not in shape for shape in shapes):
+        return None
+    blocks, positions = shapes[0][:2]
+    if not all(shape[0] in (1, blocks) and shape[1] in (1, positions) for shape in shapes):
+        return None
+    return tuple([(shape[2:], shape[1] != positions) for shape in shapes])
+
+
+def _parts_and_weights(owner: Any, skipped: Container[str] = ()) -> tuple[list[nn.Module], list[Tensor]]:
+    parts, tensors = parts_and_tensors(owner, skipped) if isinstance(owner, nn.Module) else ([], [])
+    return parts, [*filter(Tensor.is_floating_point, tensors)]
+
+
+def _structure(parts: Sequence[nn.Module], weights: Sequence[Tensor]) -> Hashable:
+    return *map(id, parts), *map(type, parts), *[part.training for part in parts], *map(Tensor.size, weights)
+
+
+def _planned(layers: Layers, owner: Any, forms: _Forms) -> _Plan:
+    parts, weights = _parts_and_weights(owner)
+    try:
+        used = traced(layers, weights, forms).used
+    except Untraceable:
+        return _Plan(None, structure=_structure(parts, weights))
+    children = owner.named_children() if parts else ()
+    held = {name: {*map(id, _parts_and_weights(child)[1])} for name, child in children}
+    skipped = frozenset(name for name in held if held[name] and not held[name] & used)
+    parts, weights = _parts_and_weights(owner, skipped)
+    return _Plan(traced(layers, weights, forms), skipped, _structure(parts, weights))
 
 
 def _fill(features: np.ndarray, program: LayerProgram, weights: Sequence[Tensor], inputs: Sequence[Tensor]) -> None:
     """Run a program, which writes ``[features, blocks, positions]``."""
     _, blocks, positions = features.shape
     is_short = blocks > 1 and positions < _PIECE
-    if program.is_local and is_short and all(each.shape[:2] == (blocks, positions) for each in inputs):
+    if program.is_local and is_short and all(each.shape[1] == positions for each in inputs):
         # Short blocks are joined, to fill the vectors.
-        inputs, blocks, positions = [each.flatten(0, 1)[None] for each in inputs], 1, blocks * positions
+        inputs = [each.expand(blocks, *each.shape[1:]).flatten(0, 1)[None] for each in inputs]
+        blocks, positions = 1, blocks * positions
     piece = min(positions, _PIECE) if program.is_local else positions
-    addresses = np.array([each.data_ptr() for each in weights], np.int64)
     layouts = np.array([_layout(each) for each in inputs], np.int64)
     sizes = program.rows, program.uniform_rows, program.reach
-    call = Call(*program[:2], *sizes, addresses, layouts, features.reshape(-1, blocks, positions), piece)
-    pieces, work = blocks * -(-positions // piece), piece * program.products // _PRODUCTS_A_BIT + 1
+    call = Call(*program[:2], *sizes, addresses(weights), layouts, features.reshape(-1, blocks, positions), piece)
+    pieces, work = blocks * -(-positions // piece), piece * program.products // PRODUCTS_A_BIT + 1
     in_threads(lambda part: run_pieces(None, call, *part.indices(pieces)[:2]), pieces, work, 1)
 
 
 def _layout(values: Tensor) -> list[int]:
-    strides = [stride if size > 1 else 0 for size, stride in zip(values.shape, values.stride(), strict=True)]
-    return [values.data_ptr(), *strides, 0, 0][:5]
+    """Return a row of ``Call.inputs``. A single block serves for all."""
+    between_blocks, *strides = values.stride()
+    return [values.data_ptr(), between_blocks if values.shape[0] > 1 else 0, *strides, 0, 0][:5]

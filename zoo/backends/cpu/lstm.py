@@ -1,6 +1,7 @@
 """A small bidirectional LSTM: in one kernel or, for gradients and all others, in torch."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,14 +9,14 @@ from torch import Tensor, nn
 
 from zoo.backends.cpu.batches import device_refusal
 from zoo.backends.cpu.compiler.emit import vector_bytes
-from zoo.backends.cpu.kernels.lstm import LstmWeights, rows_at_once, run_direction
-from zoo.backends.cpu.networks import needs_torch, parts_and_weights
+from zoo.backends.cpu.kernels.lstm import rows_at_once, run_layer
+from zoo.backends.cpu.networks import addresses, needs_torch
 from zoo.backends.cpu.threads import in_threads
 from zoo.backends.reference import lstm as reference
 from zoo.core.inputs import as_array
 
 _MOST_HIDDEN = 256
-"""The weights of a larger layer do not stay in the cache, and torch is faster."""
+"""A tile of a larger layer's weights does not stay in the cache."""
 
 
 def refusal(inputs: Tensor, network: nn.LSTM) -> str | None:
@@ -23,25 +24,28 @@ def refusal(inputs: Tensor, network: nn.LSTM) -> str | None:
 
 
 def run(inputs: Tensor, network: nn.LSTM) -> Tensor:
-    if not _has_kernel(inputs, network):
+    weights: list[Any] = [network._parameters.get(name) for name in network._flat_weights_names]  # noqa: SLF001
+    if not _has_kernel(inputs, network, weights):
         return reference.run(inputs, network)
     values, hidden = as_array(inputs), network.hidden_size
-    for layer in range(network.num_layers):
+    for layer in addresses(weights).reshape(network.num_layers, 2, 4):
         outputs = np.empty((*values.shape[:2], 2 * hidden), np.float32)
-        both = [LstmWeights(*map(as_array, each)) for each in network.all_weights[2 * layer : 2 * layer + 2]]
-        in_threads(partial(_run_layer, both, values, outputs), len(values), values.shape[1] * hidden, rows_at_once())
+        in_threads(partial(_run_layer, layer, values, outputs), len(values), values.shape[1] * hidden, rows_at_once())
         values = outputs
     return torch.from_numpy(values)
 
 
-def _run_layer(both: list[LstmWeights], inputs: np.ndarray, outputs: np.ndarray, blocks: slice) -> int:
-    for backwards, weights in enumerate(both):
-        run_direction(None, weights, backwards, inputs[blocks], outputs[blocks])
-    return 0
+def _run_layer(weights: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, blocks: slice) -> int:
+    return run_layer(None, weights, inputs[blocks], outputs[blocks])
 
 
-def _has_kernel(inputs: Tensor, network: nn.LSTM) -> bool:
-    is_plain = network.bidirectional and network.bias and not network.proj_size and not network.dropout
-    is_small = network.hidden_size <= _MOST_HIDDEN and network.hidden_size % (vector_bytes() // 4) == 0
-    fits = network.batch_first and inputs.shape[2:] == (network.input_size,)
-    return is_plain and is_small and fits and not needs_torch([inputs], *parts_and_weights(network))
+def _has_kernel(inputs: Tensor, network: nn.LSTM, weights: list[Any]) -> bool:
+    is_plain = network.batch_first and not network.dropout and not network.proj_size
+    hidden, gates = network.hidden_size, 4 * network.hidden_size
+    is_small = hidden <= _MOST_HIDDEN and hidden % (vector_bytes() // 4) == 0
+    if not (is_plain and is_small and inputs.ndim == 3) or needs_torch([inputs], [network], weights):
+        return False
+    # The kernel checks no index. These are the shapes of two directions with biases.
+    features = [inputs.shape[2]] + [2 * hidden] * (network.num_layers - 1)
+    shapes = [shape for size in features for shape in [(gates, size), (gates, hidden), (gates,), (gates,)] * 2]
+    return [*map(Tensor.size, weights)] == shapes

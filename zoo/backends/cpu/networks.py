@@ -2,33 +2,29 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.modules.module import _global_forward_hooks, _global_forward_pre_hooks
 
+PRODUCTS_A_BIT = 256
+"""About as many take as long as one iteration of a decoder on one bit, which is how ``in_threads`` counts work."""
 
-def parts_and_weights(network: nn.Module) -> tuple[list[nn.Module], list[Tensor]]:
-    """List its modules, and their parameters and real buffers. Torch's own iterators take ten times as long."""
-    parts, weights = [network], list[Tensor]()
-    for part in parts:
-        own = vars(part)
-        if own["_modules"]:
-            parts += [each for each in own["_modules"].values() if each is not None]
-        if own["_parameters"]:
-            weights += [each for each in own["_parameters"].values() if each is not None]
-        if own["_buffers"]:
-            weights += [each for each in own["_buffers"].values() if each is not None and each.is_floating_point()]
-    return parts, weights
+
+def addresses(tensors: Sequence[Tensor]) -> np.ndarray:
+    """Return where tensors lie. The caller must keep them for as long as a kernel reads there."""
+    return np.fromiter(map(Tensor.data_ptr, tensors), np.int64)
 
 
 def needs_torch(inputs: Sequence[Tensor], parts: Sequence[nn.Module] = (), weights: Sequence[Tensor] = ()) -> bool:
     """Say whether a call asks for what a kernel lacks: a gradient, a hook, or other tensors than plain float32."""
-    tensors = [*inputs, *weights]
-    return bool(
-        (torch.is_grad_enabled() and any(each.requires_grad for each in tensors))
-        or (parts and (torch.is_autocast_enabled("cpu") or _global_forward_hooks or _global_forward_pre_hooks))
-        or any(part._forward_hooks or part._forward_pre_hooks for part in parts)  # noqa: SLF001
-        or not all(type(each) in (Tensor, nn.Parameter) and each.dtype is torch.float32 for each in tensors)
-        or not all(each.is_cpu for each in tensors)
-        or not all(each.is_contiguous() for each in weights)
-    )
+    if parts and (torch.is_autocast_enabled("cpu") or _global_forward_hooks or _global_forward_pre_hooks):
+        return True
+    is_recording, plain, float32 = torch.is_grad_enabled(), (Tensor, nn.Parameter), torch.float32
+    for each in (*inputs, *weights):
+        if type(each) not in plain or each.dtype is not float32 or not each.is_cpu:
+            return True
+        if is_recording and each.requires_grad:
+            return True
+    hooks = [part._forward_hooks or part._forward_pre_hooks for part in parts]  # noqa: SLF001
+    return any(hooks) or not all(map(Tensor.is_contiguous, weights))

@@ -14,6 +14,7 @@ from zoo.codes import Code
 from zoo.core.devices import constant, table, uploaded
 from zoo.core.inputs import CERTAIN, as_int
 from zoo.core.pieces import in_pieces
+from zoo.llr.evidence import cutoff_factor
 from zoo.llr.local_levels import FEATURES, UNIT, VIEWS, Levels
 
 _RUN = 4
@@ -96,7 +97,7 @@ class Corrector(nn.Module):
 
     def _factor(self, llr: Tensor, unknown_bits: int) -> Tensor:
         """Return the ``[blocks, 1]`` factors that scale a block by what its values claim to carry."""
-        return ops.cutoff_factor(llr, _OVERHEAD * unknown_bits) / UNIT
+        return ops.block_scale(llr, cutoff_factor, _OVERHEAD * unknown_bits) / UNIT
 
     def _surroundings(self, size: Tensor) -> tuple[Tensor, ...]:
         """Return the further ``[blocks, n]`` inputs of ``_describe``."""

@@ -1,6 +1,6 @@
 """The corrector, and the decoder that follows it."""
 
-from functools import partial
+from functools import cache, partial
 from typing import ClassVar, Literal, TypeAlias, get_args
 
 import torch
@@ -129,12 +129,11 @@ class Adaptive(Decoder):
         return llr + self.subcarriers(values.masked_fill(certain, 0), llr.masked_fill(certain, 0), beliefs)
 
     def inner_decoder(self) -> DescribedDecoder:
-        if self.min_sum is not None:
-            return self.min_sum
-        return MaxLogMap() if self.iterations is None else LogMap(self.iterations)
+        return _trellis_decoder(self.iterations) if self.min_sum is None else self.min_sum
 
     def bytes_per_block(self, code: Code) -> int:
-        return 512 * max(code.n, 2 * code.k)
+        # The CPU's kernel keeps the inner layers' features to itself.
+        return (160 if self.corrector.head.weight.is_cpu else 512) * max(code.n, 2 * code.k)
 
     def decode_blocks(self, llr: Tensor, code: Code, request: Request) -> Decoded:
         first = self._decode_at_scale(code, llr, request, 1.0)
@@ -175,3 +174,8 @@ class Adaptive(Decoder):
         logits = found.logits * result.logits[blocks].abs().clamp(min=_LEAST_LOGIT)
         iterations = result.iterations.index_copy(0, blocks, found.iterations)
         return Decoded(result.logits.index_copy(0, blocks, logits), iterations, result.extrinsic)
+
+
+@cache  # Building one takes as long as decoding a short frame.
+def _trellis_decoder(iterations: int | None) -> DescribedDecoder:
+    return MaxLogMap() if iterations is None else LogMap(iterations)

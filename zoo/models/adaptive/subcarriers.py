@@ -63,7 +63,7 @@ class SubcarrierFeedback(nn.Module):
     def forward(self, values: Tensor, llr: Tensor, beliefs: Tensor) -> Tensor:
         """Return what to add to ``[blocks, n]`` corrected LLRs, given the input and the decoder's extrinsic LLRs."""
         change, soft_bits = torch.zeros_like(llr), ((llr + beliefs) / 2).tanh()
-        values = values / robust_mean(values, 0.5).square()
+        values = values / ops.block_scale(values, robust_mean, 0.5).square()
         for layout, chosen in layouts_of(values.detach()).items():
             if len(blocks := blocks_to_redo(chosen)):
                 found = self.networks[layout.axis_bits - 1](

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
+from zoo.backends import ops
 from zoo.llr.magnitudes import robust_mean
 from zoo.models.adaptive.corrector import Corrector, joined
 from zoo.models.adaptive.decoder import Adaptive
@@ -19,7 +20,7 @@ class _Corrector(Corrector):
         del self.uneven
 
     def _factor(self, llr: Tensor, unknown_bits: int) -> Tensor:
-        return robust_mean(llr, 0.5).pow(-2)
+        return ops.block_scale(llr, robust_mean, 0.5).pow(-2)
 
     def _surroundings(self, size: Tensor) -> tuple[Tensor, ...]:
         return ()

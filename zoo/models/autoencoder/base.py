@@ -10,10 +10,11 @@ from torch import Tensor, nn
 
 from zoo.algorithms.exporting import OnnxExport
 from zoo.algorithms.request import informed
+from zoo.backends import ops
 from zoo.codes import LTE_SIZES, Code, LearnedCode
 from zoo.codes.qpp import qpp_interleaver
-from zoo.core.devices import is_inspected
-from zoo.core.inputs import as_choice, as_int, as_rate, saturate
+from zoo.core.devices import is_inspected, parts_and_tensors
+from zoo.core.inputs import as_array, as_choice, as_int, as_rate, saturate
 from zoo.core.model import in_eval_mode
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.decoders.base import Decoder
@@ -39,6 +40,7 @@ class Encoder(nn.Module):
         self.register_buffer("mean", torch.zeros(streams))
         self.register_buffer("deviation", torch.ones(()))
         self._measured_on: str | None = None
+        self._fingerprinted: tuple[list[bytes], str] = [], ""
         self.register_state_dict_pre_hook(_before_saving)
         self.register_load_state_dict_post_hook(_after_loading)
 
@@ -88,7 +90,14 @@ class Encoder(nn.Module):
 
     def fingerprint(self) -> str:
         """Return the SHA-256 of everything that is stored."""
-        return _digest(self.state_dict().values())
+        # Every call of the decoder asks, and comparing takes a fraction of the time of hashing.
+        if self._fingerprinted[0] != self._contents():
+            digest = _digest(self.state_dict().values())  # This may refresh the statistics.
+            self._fingerprinted = self._contents(), digest
+        return self._fingerprinted[1]
+
+    def _contents(self) -> list[bytes]:
+        return [as_array(each).tobytes() for each in parts_and_tensors(self)[1]]
 
 
 def _before_saving(encoder: Encoder, prefix: str, keep_vars: bool) -> None:
@@ -188,7 +197,7 @@ class Autoencoder(Decoder):
 
 def samples(llr: Tensor) -> Tensor:
     """Recover ``y`` from ``2y / σ²``, whose mean square is ``4 (1 + σ²) / σ⁴`` for symbols of unit power."""
-    inverse = typical_rms(llr).reciprocal().clamp(max=1e18)
+    inverse = ops.block_scale(llr, typical_rms).reciprocal().clamp(max=1e18)
     return (llr * inverse * (inverse + (1 + inverse.square()).sqrt())).clamp(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)
 
 

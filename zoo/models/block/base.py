@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from zoo.algorithms.exporting import OnnxExport
 from zoo.algorithms.request import Decoded, Request, informed
+from zoo.backends import ops
 from zoo.codes import Code
 from zoo.codes.gf2 import multiply
 from zoo.core.inputs import saturate
@@ -62,11 +63,11 @@ class BlockNetwork(Decoder):
 
     def relative_values(self, llr: Tensor, code: Code) -> tuple[Tensor, Tensor]:
         """Return what the network is shown of ``[blocks, n]`` LLRs, and the ``[blocks, 1]`` LLRs that 1 stands for."""
-        mean = robust_mean(llr := self.in_own_order(llr, code), 1)
+        mean = ops.block_scale(llr := self.in_own_order(llr, code), robust_mean, 1)
         # A huge value marks a known bit as infinity does, and says nothing of the scale of the others.
         is_huge = llr.abs() > _LARGEST_VALUE * mean
         has_huge = is_huge.float().sum(1, keepdim=True) > 0
-        mean = refined(mean, has_huge, lambda rest: robust_mean(rest, 1), llr.masked_fill(is_huge, 0))
+        mean = refined(mean, has_huge, lambda rest: ops.block_scale(rest, robust_mean, 1), llr.masked_fill(is_huge, 0))
         return torch.maximum(torch.minimum(llr, _LARGEST_VALUE * mean), -_LARGEST_VALUE * mean) / mean, mean
 
     def check_code(self, code: Code) -> None:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from zoo.backends import ops
 from zoo.codes import Code
 from zoo.core.inputs import as_int
 from zoo.models.autoencoder.layers import count_macs
@@ -35,8 +36,11 @@ class SyndromeMlp(SyndromeNetwork):
         )
 
     def doubts(self, magnitudes: Tensor, syndrome: Tensor) -> Tensor:
+        return ops.fused_layers(self._layers, magnitudes[:, None], syndrome[:, None])[:, 0]
+
+    def _layers(self, magnitudes: Tensor, syndrome: Tensor) -> Tensor:
         weakness = _FADING * (-_FADING * magnitudes).exp()
-        features = self.first(torch.cat([weakness, 1 - 2 * syndrome], 1)).float()
+        features = self.first(torch.cat([weakness, 1 - 2 * syndrome], -1)).float()
         for layer in self.layers:
             features = features + layer(features)
         return self.last(features)

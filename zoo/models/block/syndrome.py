@@ -11,6 +11,7 @@ from zoo.core.inputs import as_flag, as_int
 from zoo.llr.magnitudes import refined
 from zoo.models.block.base import BlockNetwork
 from zoo.models.block.retrying import retried
+from zoo.models.precision import in_float32
 
 _OUTPUT_UNIT = 3.0
 
@@ -47,7 +48,7 @@ class SyndromeNetwork(BlockNetwork):
 
     def syndrome(self, bits: Tensor) -> Tensor:
         """Map ``[blocks, n]`` bits to ``[blocks, checks]`` float32 zeros and ones."""
-        with torch.autocast(bits.device.type, enabled=False):
+        with in_float32(bits.device):
             return bits.float() @ self.checks.T % 2
 
     def wrong_signs(self, magnitudes: Tensor, bits: Tensor) -> Tensor:

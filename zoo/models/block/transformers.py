@@ -2,8 +2,8 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import scaled_dot_product_attention
 
+from zoo.backends import ops
 from zoo.codes import Code
 from zoo.core.inputs import as_int
 from zoo.models.autoencoder.layers import count_macs
@@ -121,9 +121,22 @@ class _Layer(nn.Module):
 
     def forward(self, tokens: Tensor, others: Tensor | None, mask: Tensor) -> Tensor:
         """Update tokens by attending to others, or to themselves."""
+        if others is None:
+            query, key, value = ops.fused_layers(self._for_itself, tokens)
+        else:
+            query, (key, value) = ops.fused_layers(self._asked, tokens), ops.fused_layers(self._offered, others)
+        return ops.fused_layers(self._updated, tokens, ops.attention(query, key, value, mask, self.heads))
+
+    def _asked(self, tokens: Tensor) -> Tensor:
+        return self.query(self.norm(tokens))
+
+    def _offered(self, tokens: Tensor) -> tuple[Tensor, ...]:
+        return self.key_and_value(self.norm(tokens)).chunk(2, -1)
+
+    def _for_itself(self, tokens: Tensor) -> tuple[Tensor, ...]:
         normed = self.norm(tokens)
-        key, value = self.key_and_value(normed if others is None else self.norm(others)).chunk(2, -1)
-        by_head = (each.unflatten(2, (self.heads, -1)).transpose(1, 2) for each in (self.query(normed), key, value))
-        query, key, value = by_head
-        tokens = tokens + self.merge(scaled_dot_product_attention(query, key, value, mask).transpose(1, 2).flatten(2))
+        return self.query(normed), *self.key_and_value(normed).chunk(2, -1)
+
+    def _updated(self, tokens: Tensor, attended: Tensor) -> Tensor:
+        tokens = tokens + self.merge(attended)
         return tokens + self.dense(tokens)

@@ -20,7 +20,7 @@ from zoo.decoders.base import Decoder
 from zoo.llr.calibration import SINGLE_PASS, normalized
 from zoo.models.cne.engine import Engine, bidirectional_lstm
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis
-from zoo.models.precision import without_tf32
+from zoo.models.precision import in_float32, without_tf32
 
 # A longer frame is decoded in windows of this many steps, each of which is trusted only beyond the margin.
 _WINDOW, _MARGIN = 2048, 192
@@ -162,14 +162,11 @@ class CneConv(Decoder):
         return torch.cat([logits[i][:, cuts[i] - start : cuts[i + 1] - start] for i, start in enumerate(starts)], 1)
 
     def _window(self, observed: Tensor) -> Tensor:
-        device = observed.device.type
+        device = observed.device
         # The weights from the trellis need float32.
-        with (
-            torch.autocast(device, enabled=False) if self.from_trellis else nullcontext(),
-            without_tf32(observed.device),
-        ):
+        with in_float32(device) if self.from_trellis else nullcontext(), without_tf32(device):
             features = self.engine(*observed.split(len(self.trellis.generators), -1))
-        with torch.autocast(device, enabled=False):
+        with in_float32(device):
             logits = self.head(features)[..., 0]
             if not self.from_trellis:
                 return logits

@@ -9,7 +9,7 @@ from torch.func import functional_call
 
 from zoo.backends import ops
 from zoo.core.inputs import as_flag, as_int
-from zoo.models.precision import recurrent_gradients
+from zoo.models.precision import in_float32, recurrent_gradients
 
 
 def bidirectional_lstm(inputs: int, hidden: int, layers: int) -> nn.Module:
@@ -75,7 +75,7 @@ class Engine(nn.Module):
 
     def embedded(self, llr: Tensor, mask: Tensor) -> Tensor:
         """Return the ``[blocks, steps, embedding]`` input of the LSTM."""
-        with torch.autocast(llr.device.type, enabled=False):
+        with in_float32(llr.device):
             return ops.fused_layers(self._embedding, llr, mask)
 
     def _embedding(self, llr: Tensor, mask: Tensor) -> Tensor:

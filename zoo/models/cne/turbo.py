@@ -23,7 +23,7 @@ from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.llr.calibration import ITERATIVE, normalized
 from zoo.models.cne.engine import Engine, bidirectional_lstm
-from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
+from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in, in_float32
 
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
 _INPUT_UNIT = 2.0
@@ -107,7 +107,7 @@ class CneTurbo(DescribedDecoder):
 
     def extrinsic(self, features: Tensor) -> Tensor:
         """Map the network's ``[blocks, steps, features]`` to ``[blocks, steps]`` extrinsic LLRs."""
-        with torch.autocast(features.device.type, enabled=False):
+        with in_float32(features.device):
             return _OUTPUT_UNIT * self.head(features)[..., 0]
 
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:

@@ -9,31 +9,29 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import cgutils
 
 from zoo.algorithms.layer_program import Operation
-from zoo.backends.cpu.compiler.emit import Cell, allocate, compiled, loop, repeat, vector_bytes, when
+from zoo.backends.cpu.compiler.emit import Cell, allocate, compiled, loop, vector_bytes, when
 from zoo.backends.cpu.compiler.operands import (
     INDEX,
     Memory,
     Operand,
     as_operand,
-    function,
+    join,
     maximum,
     minimum,
     multiply_add,
-    polynomial,
     select,
     tree,
 )
-from zoo.backends.cpu.kernels.elementary import exp_negative, log, log_add_exp, tanh
+from zoo.backends.cpu.kernels import activations
+from zoo.backends.cpu.kernels.elementary import log, tanh
+from zoo.backends.cpu.kernels.primitives import floats_at, in_strides
 
 _LINE = 16
 """The floats of a cache line."""
 _TILES = {4: (3, 2, 1), 1: (8, 2, 1)}
 """For so many outputs of a product, the counts of vectors whose sums are kept in registers."""
-_ERFC = (1.061405429, -1.453152027, 1.421413741, -0.284496736, 0.254829592, 0.0)
-"""Abramowitz and Stegun, 7.1.26."""
 
 
 class Call(NamedTuple):
@@ -93,7 +91,6 @@ class _Machine:
             Operation.STORE: self.store,
             Operation.MEAN: self.mean,
             Operation.LARGEST: self.largest,
-            Operation.PAD: self.pad,
             Operation.PRODUCT: self.product,
         }
         for number in loop(self.call.steps.shape[0]):
@@ -123,12 +120,12 @@ class _Machine:
         self.set_uniform(self.step[4].view(np.float32))
 
     def weight(self) -> None:
-        self.set_uniform(_floats_at(self.call.weights[self.setting(0)])[self.setting(1)])
+        self.set_uniform(floats_at(self.call.weights[self.setting(0)])[self.setting(1)])
 
     def load(self) -> None:
         given, row = self.call.inputs.row(self.setting(0)), self.row(0)
-        indices = self.block, self.start, self.setting(1), self.setting(2)
-        source = _floats_at(given[0]).at(tree(Operand.plus, [i * given[1 + axis] for axis, i in enumerate(indices)]))
+        indices = self.block, select(self.operands[0] < 0, 0, self.start), self.setting(1), self.setting(2)
+        source = floats_at(given[0]).at(tree(Operand.plus, [i * given[1 + axis] for axis, i in enumerate(indices)]))
         count, stride = self.positions(), given[2]
         row.view(self.lanes)[self.vectors() - 1] = source[0]  # The spare lanes, and all those of a uniform row.
         for i in loop(count):
@@ -153,8 +150,9 @@ class _Machine:
             total.value = combine(total.value, select(is_inside, row.at(i).view(self.lanes)[0], neutral))
         return tree(combine, [total.value.lane(lane) for lane in range(self.lanes)])
 
-    def pad(self) -> None:
-        row, reach, is_circular = self.row(0), self.setting(0), self.setting(1) > 0
+    def pad(self, operand: Operand, reach: Operand, is_circular: Operand) -> None:
+        """Continue a row beyond both its ends."""
+        row = self.row(operand)
         with when(is_circular):
             for i in loop(reach):
                 row[self.length + i], row[-1 - i] = row[i], row[self.length - 1 - i]
@@ -163,24 +161,24 @@ class _Machine:
                 row[self.length + i], row[-1 - i] = 0, 0
 
     def product(self) -> None:
-        outputs = self.step[2].to(INDEX)
-        done = as_operand(0)
+        outputs, done, taps = self.step[2].to(INDEX), as_operand(0), self.setting(3)
+        with when(taps > 1):
+            for middle in loop(outputs + taps // 2, outputs + self.step[3].to(INDEX), taps):
+                self.pad(middle, self.operands[middle] - self.operands[middle - taps // 2], self.setting(4) > 0)
         for height, widths in _TILES.items():
-            stop, vector = outputs & -height, Cell(0)
-            for width in widths:
-                for _ in repeat(lambda: vector.value + width <= self.vectors()):  # noqa: B023
-                    for output in loop(done, stop, height):
-                        self.tile(output, height, vector.value * self.lanes, width)
-                    vector.value += width
+            stop = outputs & -height
+            for vector, width in in_strides(self.vectors(), widths):
+                for output in loop(done, stop, height):
+                    self.tile(output, height, vector * self.lanes, width)
             done = stop
 
     def tile(self, first: Operand, height: int, position: Operand, width: int) -> None:
         """Find ``height`` outputs of a product, at ``width`` vectors of positions."""
         outputs, depth, here = self.step[2].to(INDEX), self.step[3].to(INDEX), self.room.at(position)
-        matrix = _floats_at(self.call.weights[self.setting(0)]).at(self.setting(1) + first * depth)
+        matrix = floats_at(self.call.weights[self.setting(0)]).at(self.setting(1) + first * depth)
         sums = [[Cell(as_operand(0, np.float32, self.lanes)) for _ in range(width)] for _ in range(height)]
         with when(self.setting(2) >= 0):
-            bias = _floats_at(self.call.weights[self.setting(2)]).at(first)
+            bias = floats_at(self.call.weights[self.setting(2)]).at(first)
             for output, own in enumerate(sums):
                 for total in own:
                     total.value = bias[output]
@@ -200,35 +198,16 @@ class _Machine:
         numbers = range(1, 1 + len(inspect.signature(apply).parameters))
         inputs = [(self.row(number).view(self.lanes), (self.operands[number] >= 0).to(INDEX)) for number in numbers]
         output = self.row(0).view(self.lanes)
-        for i in loop(self.vectors()):
-            output[i] = apply(*(row[i * step] for row, step in inputs))
-
-
-def _floats_at(address: Operand) -> Memory:
-    return Memory(function().builder.inttoptr(address.ir, cgutils.voidptr_t), np.float32)
+        for i, width in in_strides(self.vectors(), (activations.CHAINS, 1)):
+            result = apply(*(join([row.at(i * step)[j * step] for j in range(width)]) for row, step in inputs))
+            output.at(i).view(result.lanes)[0] = result
 
 
 def _rounded_up(count: Operand, multiple: int) -> Operand:
     return (count + multiple - 1) & -multiple
 
 
-def _exp(x: Operand) -> Operand:
-    falling = exp_negative(-abs(x))
-    return select(x > 0, x.like(1) / falling, falling)
-
-
-def _sigmoid(x: Operand) -> Operand:
-    odds = exp_negative(-abs(x), lowest_power=-60)
-    return select(x > 0, 1, odds) / (1 + odds)
-
-
-def _gelu(x: Operand) -> Operand:
-    inverse = x.like(1) / multiply_add(abs(x), 0.3275911 / math.sqrt(2), 1)
-    tail = 0.5 * polynomial(_ERFC, inverse) * exp_negative(x * x * -0.5, lowest_power=-60)
-    return x * select(x > 0, 1 - tail, tail)
-
-
-# A NaN in the first operand of a limit stays, and so does one in an activation, so that broken weights show.
+# A NaN in the first operand of a limit stays.
 _FUNCTIONS: dict[Operation, Callable[..., Operand]] = {
     Operation.COPY: lambda x: x,
     Operation.ADD: lambda a, b: a + b,
@@ -244,12 +223,12 @@ _FUNCTIONS: dict[Operation, Callable[..., Operand]] = {
     Operation.ABS: abs,
     Operation.SIGN: lambda x: (x > 0).to(np.float32) - (x < 0).to(np.float32),
     Operation.SQRT: Operand.sqrt,
-    Operation.EXP: _exp,
+    Operation.EXP: lambda x: activations.exp(x, limit=80),
     Operation.LOG: log,
     Operation.TANH: lambda x: select(x.equals(x), tanh(x), x),
-    Operation.SIGMOID: lambda x: select(x.equals(x), _sigmoid(x), x),
-    Operation.SOFTPLUS: lambda x: log_add_exp(x.like(0), x),
-    Operation.SILU: lambda x: x * _sigmoid(x),
-    Operation.ELU: lambda x: select(x < 0, exp_negative(-abs(x)) - 1, x),
-    Operation.GELU: _gelu,
+    Operation.SIGMOID: activations.sigmoid,
+    Operation.SOFTPLUS: activations.softplus,
+    Operation.SILU: activations.silu,
+    Operation.ELU: activations.elu,
+    Operation.GELU: activations.gelu,
 }

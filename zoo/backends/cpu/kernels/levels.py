@@ -17,7 +17,8 @@ from zoo.backends.cpu.compiler.operands import (
     select,
     tree,
 )
-from zoo.backends.cpu.kernels.calibration import MotherLayout, _Block, _exp
+from zoo.backends.cpu.kernels.activations import sigmoid
+from zoo.backends.cpu.kernels.calibration import MotherLayout, _Block
 from zoo.backends.cpu.kernels.elementary import log
 from zoo.core.inputs import CERTAIN
 from zoo.llr import evidence, local_levels
@@ -34,13 +35,48 @@ def as_sent(n: int, k: int = 0, fillers: int = 0) -> MotherLayout:
 
 
 @compiled
-def cutoff_factor(settings: None, llr: Memory, layout: MotherLayout, bits: Operand, factors: Memory) -> None:
-    """Fill ``[blocks]`` factors from ``[blocks, n]`` LLRs."""
-    block = _Block(layout, SINGLE_PASS)
-    block.bits = bits.to(np.float32)
+def block_scales(estimator: str, llr: Memory, layout: MotherLayout, scales: Memory, *settings: Operand) -> None:
+    """Fill ``[blocks]`` from ``[blocks, n]`` LLRs, by the estimator of that name."""
+    block = _Powers(layout, SINGLE_PASS)
     for number in loop(llr.shape[0]):
         block.read(llr.row(number), llr.shape[1])
-        factors[number] = block.cutoff_factor(block.wanted_information())
+        scales[number] = _ESTIMATORS[estimator](block, *settings)
+
+
+class _Powers(_Block):
+    """A block whose ``robust_mean`` may be that of a function of the magnitudes."""
+
+    power: Callable[[Operand], Operand] | None = None
+
+    def sum(self, term: Callable[[Operand], Operand]) -> Operand:
+        return super().sum(lambda x: term(x) if self.power is None else self.power(term(x)))
+
+    def mean_of(self, power: Callable[[Operand], Operand]) -> Operand:
+        self.power = power
+        mean, self.power = self.robust_mean(), None
+        return mean
+
+
+def _cutoff_factor(block: _Powers, bits: Operand) -> Operand:
+    block.bits = bits
+    return block.cutoff_factor(block.wanted_information())
+
+
+def _robust_mean(block: _Powers, exponent: Operand) -> Operand:
+    """The exponent is 1 or 1/2."""
+    return block.mean_of(lambda x: select(exponent < 1, x.sqrt(), x))
+
+
+def _typical_rms(block: _Powers) -> Operand:
+    unit = block.robust_mean()
+    return unit * block.mean_of(lambda x: minimum(x / unit, 1e9) * minimum(x / unit, 1e9)).sqrt()
+
+
+_ESTIMATORS: dict[str, Callable[..., Operand]] = {
+    "cutoff_factor": _cutoff_factor,
+    "robust_mean": _robust_mean,
+    "typical_rms": _typical_rms,
+}
 
 
 @compiled
@@ -95,7 +131,7 @@ def levels(settings: None, size: Memory, layout: MotherLayout, surroundings: Mem
                 for start in (i - _WINDOW, i + 1)
             ]
             (level, roughness, fit), (later_level, later_roughness, later_fit) = sides
-            before = fit.like(1) / (1 + _exp(later_fit - fit))
+            before = sigmoid(fit - later_fit)
             believed = (multiply_add(before, a - b, b) for a, b in ((level, later_level), (roughness, later_roughness)))
             for row, result in enumerate((*believed, abs(level - later_level))):
                 found.at(row * room + i).view(lanes)[0] = result
