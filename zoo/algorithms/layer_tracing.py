@@ -20,7 +20,7 @@ Layers: TypeAlias = Callable[..., Any]
 """Maps ``[blocks, positions, ...]`` tensors to one such tensor, or to a tuple of them."""
 
 
-class Untraceable(Exception):  # noqa: N818
+class Untraceable(Exception):
     """The layers do something for which a program has no instruction."""
 
 
@@ -203,7 +203,7 @@ def _mean(values: Tensor, dim: int, keepdim: bool = False) -> Tensor:
     return _sum(values, dim, keepdim) / values.shape[dim]
 
 
-def _clamp(values: Tensor, min: float | None = None, max: float | None = None) -> Tensor:  # noqa: A002
+def _clamp(values: Tensor, min: float | None = None, max: float | None = None) -> Tensor:
     values = values if min is None else _each(Operation.MAXIMUM, values, min)
     return values if max is None else _each(Operation.MINIMUM, values, max)
 

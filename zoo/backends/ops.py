@@ -124,18 +124,18 @@ def fused_layers(layers: Layers, *inputs: Tensor) -> Any:
     """Return ``layers(*inputs)``. On the CPU, and if no gradient is wanted, they run as one kernel.
 
     The layers are traced once, on a single position, so they must not read the count of blocks or positions, nor index
-    those axes. Positions meet only in ``mean(1)``, ``amax(1)`` and ``Rows.convolved``. Layers that use a function which
-    ``zoo.algorithms.layer_tracing`` does not list, or that have hooks, run in torch.
+    those axes. Positions meet only in ``mean(1)``, ``amax(1)`` and ``Rows.convolved``. They run in torch if they use a
+    function that ``zoo.algorithms.layer_tracing`` does not list, or have hooks, or a part of a user's own class.
 
     Args:
-        layers: A function without weights, or a method of the module that has them. The weights may change from call
-            to call, but the module's other attributes are read only once.
+        layers: A module, one of its methods, or a function without weights. The weights may change from call to call,
+            but a module's other attributes are read only once.
         inputs: ``[blocks, positions, ...]`` with up to two axes of features. All but the first may have a single block
             or a single position.
 
     Example:
         >>> layers = nn.Sequential(nn.Linear(3, 8), nn.SiLU(), nn.Linear(8, 2)).requires_grad_(False)
-        >>> fused_layers(layers.forward, torch.ones(5, 100, 3)).shape
+        >>> fused_layers(layers, torch.ones(5, 100, 3)).shape
         torch.Size([5, 100, 2])
     """
     return dispatch("fused_layers", layers, *inputs) if _may_compile(inputs[0]) else layers(*inputs)

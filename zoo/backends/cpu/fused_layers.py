@@ -83,15 +83,20 @@ def _parts_and_weights(owner: Any, skipped: Container[str] = ()) -> tuple[list[n
 
 
 def _structure(parts: Sequence[nn.Module], weights: Sequence[Tensor]) -> Hashable:
-    return *map(id, parts), *map(type, parts), *[part.training for part in parts], *map(Tensor.size, weights)
+    modes, distinct = [part.training for part in parts], len({*map(id, weights)})
+    return *map(id, parts), *map(type, parts), *modes, *map(Tensor.size, weights), distinct
 
 
 def _planned(layers: Layers, owner: Any, forms: _Forms) -> _Plan:
     parts, weights = _parts_and_weights(owner)
+    in_torch = _Plan(None, structure=_structure(parts, weights))
+    # A part that a user has put in may move values along the positions, which a trace would not show.
+    if not all(type(part).__module__.startswith(("torch.nn.", "zoo.")) for part in parts[1:]):
+        return in_torch
     try:
         used = traced(layers, weights, forms).used
-    except Untraceable:
-        return _Plan(None, structure=_structure(parts, weights))
+    except (Untraceable, RuntimeError, ValueError):  # If the shapes do not fit, torch says so in its own words.
+        return in_torch
     children = owner.named_children() if parts else ()
     held = {name: {*map(id, _parts_and_weights(child)[1])} for name, child in children}
     skipped = frozenset(name for name in held if held[name] and not held[name] & used)

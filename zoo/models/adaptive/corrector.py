@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu, softplus
 
-from zoo.algorithms.layer_tracing import Rows
+from zoo.algorithms.layer_tracing import Layers, Rows
 from zoo.backends import ops
 from zoo.codes import Code
 from zoo.core.devices import constant, table, uploaded
@@ -78,13 +78,12 @@ class Corrector(nn.Module):
         beside, facts = (uploaded(llr.device, make, code) for make in (_sent_beside, _facts))
         # The last run is filled up with ones, whose features are finite, and are then dropped by the mask.
         inputs = [_in_runs(each, 1.0) for each in (size, is_largest, beside, *self._surroundings(size))]
+        layers: Layers = self._describe
         if code.n % _RUN:
             layers, inputs = self._describe_masked, [*inputs, _in_runs(torch.ones_like(beside))]
-        else:
-            layers = self._describe
         described = in_pieces(partial(ops.fused_layers, layers), code.n, *inputs)
         own, context, views = described.tensor_split([_RUN * _OWN_WIDTH, _RUN * _OWN_WIDTH + self.width], -1)
-        return Reading(values, own, ops.fused_layers(self.stages.forward, context, facts), views)
+        return Reading(values, own, ops.fused_layers(self.stages, context, facts), views)
 
     def correct(self, reading: Reading, beliefs: Tensor | None = None) -> Tensor:
         """Return ``[blocks, n]`` LLRs. ``beliefs`` are a decoder's extrinsic LLRs of the same bits."""
@@ -92,7 +91,7 @@ class Corrector(nn.Module):
         n, values = values.shape[1], _in_runs(values)
         if beliefs is not None:
             runs = constant((((values.shape[1],),),), values.device)
-            context = ops.fused_layers(self.feedback.forward, context, values, _in_runs(beliefs), runs)
+            context = ops.fused_layers(self.feedback, context, values, _in_runs(beliefs), runs)
         return ops.fused_layers(self._corrected, values, own, context, views).flatten(1)[:, :n]
 
     def _factor(self, llr: Tensor, unknown_bits: int) -> Tensor:
@@ -220,7 +219,7 @@ def _in_runs(values: Tensor, filler: float = 0.0) -> Tensor:
 
 
 def _scaled(llr: Tensor, factor: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Return the ``values`` of a ``Reading``, the magnitudes of the uncertain ones, and how near the largest each is."""
+    """Return the ``values`` of a ``Reading``, the uncertain ones' magnitudes, and how near the largest each is."""
     known = llr.abs() >= CERTAIN
     values = llr.masked_fill(known, 0) * factor
     certain = (values.abs() > _BEYOND_NOISE) | known

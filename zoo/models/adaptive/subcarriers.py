@@ -34,12 +34,13 @@ class Layout(NamedTuple):
     def points(self, values: Tensor) -> Tensor:
         """Map ``[blocks, n]`` to ``[blocks, symbols, subcarriers, 2 axes, axis_bits]``, filled up with zeros."""
         order = uploaded(values.device, _orders, self)[1]
-        symbols = pad(values, (0, -values.shape[1] % len(order))).unflatten(1, (-1, len(order)))
-        return symbols[..., order].unflatten(2, (-1, 2, self.axis_bits))
+        symbols = pad(values, (0, -values.shape[1] % len(order))).reshape(-1, len(order))
+        return symbols.index_select(1, order).unflatten(1, (-1, 2, self.axis_bits)).unflatten(0, (len(values), -1))
 
     def values(self, points: Tensor, n: int) -> Tensor:
         """Undo ``points``."""
-        return points.flatten(2)[..., uploaded(points.device, _orders, self)[0]].flatten(1)[:, :n]
+        places = uploaded(points.device, _orders, self)[0]
+        return points.reshape(-1, len(places)).index_select(1, places).reshape(len(points), -1)[:, :n]
 
 
 _QPSK = (Layout("a", 1), Layout("n", 1))

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from zoo.core.devices import uploaded
 from zoo.core.seeding import Purpose, keyed_generator
+from zoo.models.nearest_word import NearestWord
 
 Network: TypeAlias = Callable[[Tensor], Tensor]
 
@@ -50,11 +51,10 @@ def retried(read: Network, encode: Network, received: Tensor, logits: Tensor, re
 
 
 def _search(read: Network, encode: Network, received: Tensor, logits: Tensor, dithers: Tensor) -> tuple[Tensor, Tensor]:
-    best, nearest = _nearest_message(encode, received, logits)
-    passes = torch.ones_like(nearest, dtype=torch.long)
-    agreeing = passes.clone()
+    nearest = NearestWord(*_nearest_message(encode, received, logits))
+    passes = torch.ones_like(nearest.agreeing)
     for some in dithers.split(_ROUND):
-        if not len(blocks := (agreeing < _AGREEING).nonzero()[:, 0]):
+        if not len(blocks := (nearest.agreeing < _AGREEING).nonzero()[:, 0]):
             break
         repeated = received[blocks].repeat(len(some), 1)
         dithered = repeated + some.repeat_interleave(len(blocks), 0)
@@ -62,13 +62,9 @@ def _search(read: Network, encode: Network, received: Tensor, logits: Tensor, di
         dithered *= repeated.norm(dim=1, keepdim=True) / dithered.norm(dim=1, keepdim=True)
         messages, distances = _nearest_message(encode, repeated, read(dithered))
         for message, distance in zip(messages.split(len(blocks)), distances.split(len(blocks)), strict=True):
-            same = (message == best[blocks]).all(1)
-            nearer = ~same & (distance < nearest[blocks])
-            agreeing[blocks] = torch.where(nearer, 1, agreeing[blocks] + same)
-            best[blocks] = message.where(nearer[:, None], best[blocks])
-            nearest[blocks] = distance.where(nearer, nearest[blocks])
+            nearest.offer(blocks, message, distance)
         passes[blocks] += len(some)
-    return best, passes
+    return nearest.bits, passes
 
 
 def _nearest_message(encode: Network, received: Tensor, logits: Tensor) -> tuple[Tensor, Tensor]:

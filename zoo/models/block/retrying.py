@@ -15,6 +15,7 @@ from torch import Tensor
 
 from zoo.codes import Code
 from zoo.core.devices import uploaded
+from zoo.models.nearest_word import NearestWord
 
 WrongSigns: TypeAlias = Callable[[Tensor, Tensor], Tensor]
 """Maps ``[blocks, n]`` magnitudes and decisions to the logits that each decision is wrong."""
@@ -44,33 +45,28 @@ def retried(
     Args:
         beliefs: The logits of the first pass.
     """
-    magnitudes, received, best = values.abs(), values > 0, beliefs > 0
+    magnitudes, received, first = values.abs(), values > 0, beliefs > 0
 
     def distance(words: Tensor, blocks: Tensor | slice) -> Tensor:
         contradicted = (magnitudes[blocks] * (words != received[blocks])).sum(1)
         return contradicted.masked_fill(syndrome(words).any(1), torch.inf)
 
-    nearest = distance(best, slice(None))
-    agreeing = nearest.isfinite().long()
-    is_sure = (nearest == 0) | (nearest.isfinite() & ((-beliefs.abs()).sigmoid().sum(1) < _MOST_DOUBT))
-    current, chain, passes = received.where(agreeing[:, None] > 0, best), 1 - agreeing, torch.zeros_like(agreeing)
+    nearest = NearestWord(first, distance(first, slice(None)))
+    is_codeword, passes = nearest.distance.isfinite(), torch.zeros_like(nearest.agreeing)
+    is_sure = (nearest.distance == 0) | (is_codeword & ((-beliefs.abs()).sigmoid().sum(1) < _MOST_DOUBT))
+    current, chain = received.where(is_codeword[:, None], first), (~is_codeword).long()
     for order in uploaded(values.device, automorphisms, code, retries):
-        if not len(blocks := (~is_sure & (agreeing < _AGREEING)).nonzero()[:, 0]):
+        if not len(blocks := (~is_sure & (nearest.agreeing < _AGREEING)).nonzero()[:, 0]):
             break
         words = current[blocks]
         words[:, order] ^= wrong_signs(magnitudes[blocks][:, order], words[:, order]) > 0
         distances = distance(words, blocks)
-        found = distances.isfinite()
-        same = found & (words == best[blocks]).all(1)
-        nearer = ~same & (distances < nearest[blocks])
-        agreeing[blocks] = torch.where(nearer, 1, agreeing[blocks] + same)
-        best[blocks] = words.where(nearer[:, None], best[blocks])
-        nearest[blocks] = distances.where(nearer, nearest[blocks])
-        ended = found | (chain[blocks] + 1 >= _CHAIN)
+        nearest.offer(blocks, words, distances)
+        ended = distances.isfinite() | (chain[blocks] + 1 >= _CHAIN)
         current[blocks] = received[blocks].where(ended[:, None], words)
         chain[blocks] = (chain[blocks] + 1) * ~ended
         passes[blocks] += 1
-    return best, passes
+    return nearest.bits, passes
 
 
 @lru_cache(maxsize=32)

@@ -63,6 +63,8 @@ class _Transformer(SyndromeNetwork):
         return (len(self.added) * count_macs(self.layers) + count_macs(self.last)) // self.code.k
 
     def bytes_per_block(self, code: Code) -> int:
+        if self.added.is_cpu:  # Its kernels keep the inner features and the scores to themselves.
+            return 48 * self.added.numel()
         return 128 * self.added.numel() + 32 * self.mask.numel()
 
 

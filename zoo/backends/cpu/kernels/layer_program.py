@@ -26,7 +26,7 @@ from zoo.backends.cpu.compiler.operands import (
 )
 from zoo.backends.cpu.kernels import activations
 from zoo.backends.cpu.kernels.elementary import log, tanh
-from zoo.backends.cpu.kernels.primitives import floats_at, in_strides
+from zoo.backends.cpu.kernels.primitives import floats_at, in_strides, parted
 
 _LINE = 16
 """The floats of a cache line."""
@@ -144,11 +144,15 @@ class _Machine:
         self.set_uniform(self.folded(maximum, -math.inf))
 
     def folded(self, combine: Callable[[Operand, Operand], Operand], neutral: float) -> Operand:
-        row, total = self.row(1), Cell(as_operand(neutral, np.float32, self.lanes))
-        for i in loop(0, self.length, self.lanes):
+        row, wide = self.row(1), activations.CHAINS * self.lanes
+        whole, total = self.length & -wide, Cell(as_operand(neutral, np.float32, wide))
+        for i in loop(0, whole, wide):
+            total.value = combine(total.value, row.at(i).view(wide)[0])
+        rest = Cell(tree(combine, parted(total.value, activations.CHAINS)))
+        for i in loop(whole, self.length, self.lanes):
             is_inside = as_operand(0, np.int32, self.lanes).like(range(self.lanes)) < (self.length - i).to(np.int32)
-            total.value = combine(total.value, select(is_inside, row.at(i).view(self.lanes)[0], neutral))
-        return tree(combine, [total.value.lane(lane) for lane in range(self.lanes)])
+            rest.value = combine(rest.value, select(is_inside, row.at(i).view(self.lanes)[0], neutral))
+        return tree(combine, [rest.value.lane(lane) for lane in range(self.lanes)])
 
     def pad(self, operand: Operand, reach: Operand, is_circular: Operand) -> None:
         """Continue a row beyond both its ends."""
