@@ -60,7 +60,7 @@ def test_any_linear_code_is_read_and_saved(kind, code, tmp_path):
     assert torch.equal(network(2 * code.encode(bits) - 1, code) > 0, bits > 0)
     network.save_pretrained(tmp_path)
     llr = transmit(code, 9, 0.0)[1]
-    assert torch.equal(zoo.load(tmp_path)(llr, code), network(llr, code))
+    assert torch.equal(zoo.load(tmp_path)(llr, code), network.requires_grad_(False)(llr, code))
 
 
 def test_other_codes_with_the_same_words_are_decoded_alike():

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import torch
 from torch import Tensor, nn
 
+from zoo.core.devices import parts_and_tensors
 from zoo.core.inputs import as_choice
 
 NetworkPrecision: TypeAlias = Literal["float32", "bfloat16"]
@@ -69,14 +70,13 @@ def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
 
     Without dropout, the two modes give the same values.
     """
-    if not inputs.is_cuda:
+    if not (torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *parts_and_tensors(network)[1]))):
         yield
         return
-    is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
     was_training = network.training
-    network.training = was_training or (is_recorded and not getattr(network, "dropout", False))
+    network.training = was_training or not getattr(network, "dropout", False)
     try:
-        with torch.autocast("cuda", enabled=False) if is_recorded else nullcontext():
+        with in_float32(inputs.device) if inputs.is_cuda else nullcontext():
             yield
     finally:
         network.training = was_training

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.algorithms.chunks import chunk_blocks
+from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request, informed
@@ -136,13 +137,15 @@ class CneConv(Decoder):
         for weight in zeroed if engine.gate is None else [*zeroed, engine.gate.weight[:2], engine.gate.bias[:2]]:
             weight.zero_()
         engine.norm.eval()
+        engine.uses_kernels = False  # These weights magnify rounding, and torch's sums have less of it.
         self.gain = nn.Parameter(torch.ones(()))
         self.register_buffer("branch_masks", nn.functional.one_hot(branch_bits(WIFI_TRELLIS)).float(), persistent=False)
 
     def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 2 * outputs]``: each step's scaled LLRs, and their mask."""
         self.check_code(code)
-        return self._shown(ops.normalize(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
+        calibrate = ops.normalize if self.engine.uses_kernels else normalize
+        return self._shown(calibrate(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
 
     def _shown(self, normalized: Tensor, mask: Tensor) -> Tensor:
         outputs = len(self.trellis.generators)

@@ -27,7 +27,12 @@ class Engine(nn.Module):
         gate: Whether to embed the mask. Without it, a punctured bit is just a zero LLR.
         columns: The LLRs of a trellis step.
         build_network: Makes the LSTM, or what stands in its place.
+
+    Attributes:
+        uses_kernels: Whether the CPU's kernels may stand in for torch, from which they differ in rounding.
     """
+
+    uses_kernels = True
 
     def __init__(
         self,
@@ -55,7 +60,8 @@ class Engine(nn.Module):
         """
         embedded = self.embedded(llr, mask)
         with recurrent_gradients(self.lstm, embedded):
-            output = ops.lstm(self.lstm, embedded) if type(self.lstm) is nn.LSTM else self.lstm(embedded)
+            has_op = self.uses_kernels and type(self.lstm) is nn.LSTM
+            output = ops.lstm(self.lstm, embedded) if has_op else self.lstm(embedded)
         features = output[0] if isinstance(output, tuple) else output
         if not torch.jit.is_tracing() and features.shape != (wanted := (*embedded.shape[:2], 2 * self.hidden)):
             raise ValueError(f"the network of build_network must return shape {wanted}, got {tuple(features.shape)}")
@@ -76,7 +82,7 @@ class Engine(nn.Module):
     def embedded(self, llr: Tensor, mask: Tensor) -> Tensor:
         """Return the ``[blocks, steps, embedding]`` input of the LSTM."""
         with in_float32(llr.device):
-            return ops.fused_layers(self._embedding, llr, mask)
+            return ops.fused_layers(self._embedding, llr, mask) if self.uses_kernels else self._embedding(llr, mask)
 
     def _embedding(self, llr: Tensor, mask: Tensor) -> Tensor:
         features = self.embed(llr)
