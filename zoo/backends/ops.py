@@ -1,25 +1,30 @@
 """What decoders, models and the simulator call. Each op picks a back end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from zoo.algorithms import conditioning
 from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, Chunks, chunk_blocks
 from zoo.algorithms.conditioning import Calibrated, Conditioned
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.further_scales import with_further_scales
+from zoo.algorithms.layer_tracing import Layers, Rows
 from zoo.algorithms.osd import Candidates, OsdSearch
 from zoo.algorithms.polar_program import PolarProgram
 from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.unknown_start import request_with_lead_in, without_lead_in
 from zoo.backends.dispatch import dispatch
+from zoo.backends.reference import attention as reference_attention
 from zoo.backends.reference import linear_scan as reference_scan
 from zoo.channels import Channel
 from zoo.codes import Code, Convolutional, Crc
 from zoo.codes.trellis import Trellis
+from zoo.llr import local_levels
 from zoo.llr.magnitudes import clipped, rescale
 
 
@@ -112,9 +117,61 @@ def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
 
 def lstm(network: nn.LSTM, inputs: Tensor) -> Tensor:
     """Return the outputs of an LSTM with ``batch_first=True``, from a state of zeros. Gradients flow through it."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
-        return network(inputs)[0]
-    return dispatch("lstm", inputs, network)
+    return dispatch("lstm", inputs, network) if _may_compile(inputs) else network(inputs)[0]
+
+
+def fused_layers(layers: Layers, *inputs: Tensor) -> Any:
+    """Return ``layers(*inputs)``. On the CPU, and if no gradient is wanted, they run as one kernel.
+
+    The layers are traced once, on a single position, so they must not read the count of blocks or positions, nor index
+    those axes. Positions meet only in ``mean(1)``, ``amax(1)`` and ``Rows.convolved``. They run in torch if they use a
+    function that ``zoo.algorithms.layer_tracing`` does not list, or have hooks, or a part of a user's own class.
+
+    Args:
+        layers: A module, one of its methods, or a function without weights. The weights may change from call to call,
+            but a module's other attributes are read only once.
+        inputs: ``[blocks, positions, ...]`` with up to two axes of features. All but the first may have a single block
+            or a single position.
+
+    Example:
+        >>> layers = nn.Sequential(nn.Linear(3, 8), nn.SiLU(), nn.Linear(8, 2)).requires_grad_(False)
+        >>> fused_layers(layers, torch.ones(5, 100, 3)).shape
+        torch.Size([5, 100, 2])
+    """
+    return dispatch("fused_layers", layers, *inputs) if _may_compile(inputs[0]) else layers(*inputs)
+
+
+def attention(query: Tensor, key: Tensor, value: Tensor, mask: Tensor, heads: int) -> Tensor:
+    """Run scaled dot-product attention on ``[blocks, tokens, features]``, which are divided among the heads.
+
+    Args:
+        mask: ``[queries, keys]`` finite values that are added to the scores.
+    """
+    arguments = query, key, value, mask, heads
+    return dispatch("attention", *arguments) if _may_compile(query) else reference_attention.run(*arguments)
+
+
+def normalize(mother: Tensor, code: Code, boost: float = 1.0) -> Tensor:
+    """Do as ``zoo.algorithms.conditioning.normalize``, which calibrates LLRs for a network."""
+    if _may_compile(mother):
+        return dispatch("normalize", mother, code, boost)
+    return conditioning.normalize(mother, code, boost)
+
+
+def block_scale(llr: Tensor, estimator: Callable[..., Tensor], *settings: float) -> Tensor:
+    """Return ``[blocks, 1]`` values of ``zoo.llr``'s ``cutoff_factor``, ``robust_mean`` or ``typical_rms``."""
+    return dispatch("block_scale", llr, estimator, *settings) if _may_compile(llr) else estimator(llr, *settings)
+
+
+def levels(size: Tensor) -> local_levels.Levels:
+    """Do as ``zoo.llr.local_levels.levels``."""
+    return dispatch("levels", size) if _may_compile(size) else local_levels.levels(size)
+
+
+def _may_compile(values: Tensor) -> bool:
+    """Say whether a part of a network may leave torch. Only the CPU has kernels for them, and no tracer sees those."""
+    is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing() or isinstance(values, Rows)
+    return not is_traced and values.is_cpu
 
 
 def draw_batches(

@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, Literal, TypeAlias, get_args
 
 import torch
 from torch import Tensor, nn
 
+from zoo.core.devices import parts_and_tensors
 from zoo.core.inputs import as_choice
 
 NetworkPrecision: TypeAlias = Literal["float32", "bfloat16"]
@@ -35,6 +36,11 @@ def computing_in(precision: str, device: torch.device) -> Iterator[None]:
             yield
     finally:
         onednn.enabled = enabled
+
+
+def in_float32(device: torch.device) -> AbstractContextManager[Any]:
+    """Suspend autocast. Asking first is far quicker where it is off."""
+    return torch.autocast(device.type, enabled=False) if torch.is_autocast_enabled(device.type) else nullcontext()
 
 
 @contextmanager
@@ -64,11 +70,13 @@ def recurrent_gradients(network: nn.Module, inputs: Tensor) -> Iterator[None]:
 
     Without dropout, the two modes give the same values.
     """
-    is_recorded = torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *network.parameters()))
+    if not (torch.is_grad_enabled() and any(each.requires_grad for each in (inputs, *parts_and_tensors(network)[1]))):
+        yield
+        return
     was_training = network.training
-    network.training = was_training or (is_recorded and not getattr(network, "dropout", False))
+    network.training = was_training or not getattr(network, "dropout", False)
     try:
-        with torch.autocast("cuda", enabled=False) if is_recorded and inputs.is_cuda else nullcontext():
+        with in_float32(inputs.device) if inputs.is_cuda else nullcontext():
             yield
     finally:
         network.training = was_training

@@ -12,6 +12,7 @@ from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
 from zoo.algorithms.request import Decoded, Request, informed
+from zoo.backends import ops
 from zoo.codes import Code, Convolutional, Wifi
 from zoo.codes.convolutional import WIFI_TRELLIS
 from zoo.core.devices import table
@@ -20,7 +21,7 @@ from zoo.decoders.base import Decoder
 from zoo.llr.calibration import SINGLE_PASS, normalized
 from zoo.models.cne.engine import Engine, bidirectional_lstm
 from zoo.models.cne.trellis_init import INPUT_UNIT, branch_bits, hidden_needed, initialize_from_trellis
-from zoo.models.precision import without_tf32
+from zoo.models.precision import in_float32, without_tf32
 
 # A longer frame is decoded in windows of this many steps, each of which is trusted only beyond the margin.
 _WINDOW, _MARGIN = 2048, 192
@@ -136,13 +137,15 @@ class CneConv(Decoder):
         for weight in zeroed if engine.gate is None else [*zeroed, engine.gate.weight[:2], engine.gate.bias[:2]]:
             weight.zero_()
         engine.norm.eval()
+        engine.uses_kernels = False  # These weights magnify rounding, and torch's sums have less of it.
         self.gain = nn.Parameter(torch.ones(()))
         self.register_buffer("branch_masks", nn.functional.one_hot(branch_bits(WIFI_TRELLIS)).float(), persistent=False)
 
     def observe(self, llr: Tensor, code: Code, boost: float = 1.0) -> Tensor:
         """Map ``[blocks, n]`` LLRs to ``[blocks, steps, 2 * outputs]``: each step's scaled LLRs, and their mask."""
         self.check_code(code)
-        return self._shown(normalize(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
+        calibrate = ops.normalize if self.engine.uses_kernels else normalize
+        return self._shown(calibrate(code.combine(llr), code, boost), table(code, "mask", llr.device).to(llr))
 
     def _shown(self, normalized: Tensor, mask: Tensor) -> Tensor:
         outputs = len(self.trellis.generators)
@@ -162,14 +165,11 @@ class CneConv(Decoder):
         return torch.cat([logits[i][:, cuts[i] - start : cuts[i + 1] - start] for i, start in enumerate(starts)], 1)
 
     def _window(self, observed: Tensor) -> Tensor:
-        device = observed.device.type
+        device = observed.device
         # The weights from the trellis need float32.
-        with (
-            torch.autocast(device, enabled=False) if self.from_trellis else nullcontext(),
-            without_tf32(observed.device),
-        ):
+        with in_float32(device) if self.from_trellis else nullcontext(), without_tf32(device):
             features = self.engine(*observed.split(len(self.trellis.generators), -1))
-        with torch.autocast(device, enabled=False):
+        with in_float32(device):
             logits = self.head(features)[..., 0]
             if not self.from_trellis:
                 return logits

@@ -9,7 +9,7 @@ from torch.func import functional_call
 
 from zoo.backends import ops
 from zoo.core.inputs import as_flag, as_int
-from zoo.models.precision import recurrent_gradients
+from zoo.models.precision import in_float32, recurrent_gradients
 
 
 def bidirectional_lstm(inputs: int, hidden: int, layers: int) -> nn.Module:
@@ -27,7 +27,12 @@ class Engine(nn.Module):
         gate: Whether to embed the mask. Without it, a punctured bit is just a zero LLR.
         columns: The LLRs of a trellis step.
         build_network: Makes the LSTM, or what stands in its place.
+
+    Attributes:
+        uses_kernels: Whether the CPU's kernels may stand in for torch, from which they differ in rounding.
     """
+
+    uses_kernels = True
 
     def __init__(
         self,
@@ -55,7 +60,8 @@ class Engine(nn.Module):
         """
         embedded = self.embedded(llr, mask)
         with recurrent_gradients(self.lstm, embedded):
-            output = ops.lstm(self.lstm, embedded) if type(self.lstm) is nn.LSTM else self.lstm(embedded)
+            has_op = self.uses_kernels and type(self.lstm) is nn.LSTM
+            output = ops.lstm(self.lstm, embedded) if has_op else self.lstm(embedded)
         features = output[0] if isinstance(output, tuple) else output
         if not torch.jit.is_tracing() and features.shape != (wanted := (*embedded.shape[:2], 2 * self.hidden)):
             raise ValueError(f"the network of build_network must return shape {wanted}, got {tuple(features.shape)}")
@@ -75,11 +81,14 @@ class Engine(nn.Module):
 
     def embedded(self, llr: Tensor, mask: Tensor) -> Tensor:
         """Return the ``[blocks, steps, embedding]`` input of the LSTM."""
-        with torch.autocast(llr.device.type, enabled=False):
-            features = self.embed(llr)
-            if self.gate is not None:
-                features = features * self.gate(mask).sigmoid()
-            return self.norm(features.flatten(0, 1)).reshape(features.shape)
+        with in_float32(llr.device):
+            return ops.fused_layers(self._embedding, llr, mask) if self.uses_kernels else self._embedding(llr, mask)
+
+    def _embedding(self, llr: Tensor, mask: Tensor) -> Tensor:
+        features = self.embed(llr)
+        if self.gate is not None:
+            features = features * self.gate(mask).sigmoid()
+        return self.norm(features.flatten(0, 1)).reshape(features.shape)
 
     def macs_per_step(self) -> int:
         """Count the multiply-accumulates of the weight matrices for one trellis step."""

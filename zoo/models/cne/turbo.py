@@ -8,7 +8,6 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from zoo.algorithms.conditioning import normalize
 from zoo.algorithms.descriptions import NetworkPass, StopName, TurboLoop
 from zoo.algorithms.exporting import OnnxExport, mother_inputs
 from zoo.algorithms.further_scales import with_further_scales
@@ -24,7 +23,7 @@ from zoo.core.inputs import as_float, saturate
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_stopping
 from zoo.llr.calibration import ITERATIVE, normalized
 from zoo.models.cne.engine import Engine, bidirectional_lstm
-from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in
+from zoo.models.precision import NetworkPrecision, as_network_precision, computing_in, in_float32
 
 # LLRs are divided by the first on their way in, and the head's output is multiplied by the second.
 _INPUT_UNIT = 2.0
@@ -92,7 +91,7 @@ class CneTurbo(DescribedDecoder):
         """Map ``[blocks, n]`` LLRs to ``[blocks, 2, steps, 2 * columns]``: the normalised LLRs, and their mask."""
         self.check_code(code)
         assert isinstance(code, TrellisTurbo)
-        values = code.split(normalize(code.combine(llr), code, boost))
+        values = code.split(ops.normalize(code.combine(llr), code, boost))
         return torch.cat([values, code.split(table(code, "mask", llr.device).to(values)).expand_as(values)], -1)
 
     def constituent(self, observed: Tensor) -> Tensor:
@@ -108,7 +107,7 @@ class CneTurbo(DescribedDecoder):
 
     def extrinsic(self, features: Tensor) -> Tensor:
         """Map the network's ``[blocks, steps, features]`` to ``[blocks, steps]`` extrinsic LLRs."""
-        with torch.autocast(features.device.type, enabled=False):
+        with in_float32(features.device):
             return _OUTPUT_UNIT * self.head(features)[..., 0]
 
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
