@@ -11,7 +11,7 @@ from datamodules.coded import GroupDataModule
 from datamodules.groups import Batch, Group, by_code
 from zoo import recordings
 from zoo.core.devices import sent_ahead
-from zoo.core.inputs import as_float, as_int
+from zoo.core.inputs import as_int, as_share
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.store.loading import load
 
@@ -45,8 +45,7 @@ class RecordedDataModule(GroupDataModule):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        if not 0 <= as_float(held_out, "held_out") < 1:
-            raise ValueError(f"held_out must be at least 0 and below 1, got {held_out}")
+        held_out = as_share(held_out, "held_out")
         self.batch_size = as_int(batch_size, "batch_size", 1, MOST_BLOCKS)
         frames = recordings.read(folder, **(reading or {}))
         names = sorted({frame.recording for frame in frames})

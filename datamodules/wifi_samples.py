@@ -14,7 +14,7 @@ from torch import Tensor
 from datamodules.base import NumberedDataModule
 from datamodules.wifi_frames import MOST_SYMBOLS, Frames
 from zoo.channels.subcarriers import SYMBOL
-from zoo.core.inputs import as_float, as_int
+from zoo.core.inputs import as_int, as_share
 from zoo.core.seeding import Purpose
 from zoo.receivers.standard import Band
 from zoo.recordings.formats import kinds
@@ -62,8 +62,7 @@ class WifiSamplesDataModule(NumberedDataModule):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        if not 0 <= as_float(held_out, "held_out") < 1:
-            raise ValueError(f"held_out must be at least 0 and below 1, got {held_out}")
+        held_out = as_share(held_out, "held_out")
         self.batch_symbols = as_int(batch_symbols, "batch_symbols", 1, MOST_SYMBOLS)
         plan, dtype = WifiFrontEnd(None, labeller).plan, kinds.as_dtype(dtype)
 

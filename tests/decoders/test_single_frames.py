@@ -84,3 +84,22 @@ def test_bad_frames_after_a_good_one_still_get_their_messages():
         decoder(llr[1:], code)
     with pytest.warns(UserWarning, match="look like hard bits"):
         decoder((llr > 0).astype(np.float32), code)
+
+
+def test_changed_weights_take_effect_on_the_next_frame():
+    code, decoder = NrLdpc(256, 512), zoo.load("neural-min-sum-nr")
+    llr = transmit(code, 1, 1.0)[1]
+    with torch.inference_mode():
+        before = decoder(llr, code)
+    decoder(llr.clone().requires_grad_(), code).sum().backward()
+    for weights in decoder.parameters():
+        weights.data *= 0.5
+    assert not torch.equal(decoder(llr, code), before)
+
+
+@pytest.mark.parametrize("spec", ["log-map:normalize=true", "max-log-map:clip=1"])
+def test_the_callers_llrs_are_only_read(spec):
+    code = LteTurbo(40)
+    llr = transmit(code, 3, 1.0)[1]
+    zoo.load(spec)(given := llr.clone(), code)
+    assert torch.equal(given, llr)

@@ -21,7 +21,8 @@ from zoo.core.inputs import as_choice
 BACKENDS = ("cpu", "triton", "reference")
 """In the order in which they are asked. Triton is asked only about tensors that are not on the CPU."""
 
-_VECTORIZED = ("calibrate", "count_errors", "draw_batches", "linear_scan", "lstm")
+_NETWORK_OPS = ("attention", "block_scale", "fused_layers", "levels", "linear_scan", "lstm", "normalize")
+_VECTORIZED = ("calibrate", "count_errors", "draw_batches", *_NETWORK_OPS)
 """The ops whose reference does not loop in Python, so that it suits any device, and any back end that lacks them."""
 
 # Like torch's own switches these hold for the whole process, so that they reach a simulation's threads.

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from zoo.algorithms import conditioning
-from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, Chunks, chunk_blocks
+from zoo.algorithms.chunks import Chunks, kernel_chunk_blocks
 from zoo.algorithms.conditioning import Calibrated, Conditioned
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.further_scales import with_further_scales
@@ -38,8 +38,7 @@ def decode(algorithm: Algorithm, llr: Tensor, code: Code, request: Request) -> D
         result = run_algorithm(algorithm.inner, rescale(calibrated, scale), code, request)
         return result if result.extrinsic is None else replace(result, extrinsic=rescale(result.extrinsic, 1 / scale))
 
-    blocks = chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k, 32 * torch.get_num_threads())
-    chunks = Chunks(llr, request, algorithm.scale, blocks)
+    chunks = Chunks(llr, request, algorithm.scale, kernel_chunk_blocks(code), read_only=True)
     for values, part in chunks:
         prepared, may_fade = condition(algorithm, values, code)
         result = run_algorithm(algorithm.inner, prepared, code, part)

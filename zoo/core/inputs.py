@@ -153,6 +153,13 @@ def as_float(value: Any, name: str, *, positive: bool = False) -> float:
     return float(value)
 
 
+def as_share(value: Any, name: str) -> float:
+    """Return a part of a whole that leaves some of it."""
+    if not 0 <= (share := as_float(value, name)) < 1:
+        raise ValueError(f"{name} must be at least 0 and below 1, got {value}")
+    return share
+
+
 def as_flag(value: Any, name: str) -> bool:
     """Return a truth value, refusing text and numbers that merely look true."""
     value = _plain(value)

@@ -37,7 +37,10 @@ def export(spec: str, folder: Path, bits: int | None, blocks: int) -> Exported:
     model, blocks = load(spec), as_int(blocks, "--blocks", 1)
     traced = deepcopy(model)
     if (description := traced.describe_export()) is None:
-        exported = "the CNEs, the autoencoders, TinyTurbo, the polar neuron and the Wi-Fi receiver"
+        exported = (
+            "the CNEs, the autoencoders, the block-code networks, the Wi-Fi receiver, TinyTurbo, the polar neuron and "
+            "neural min-sum"
+        )
         raise ValueError(f"{spec} has no export; {exported} have")
     if bits is not None and not isinstance(description, TableExport):
         raise ValueError(f"--bits is for fixed-point tables, and {spec} is exported as ONNX")

@@ -18,8 +18,8 @@ FEATURES, VIEWS = 9, 2
 UNIT = 2.5
 """The LLR that the corrector reads as 1: about the typical one in the waterfall of rate 1/2."""
 
-_WINDOW = 24
-_FAINTEST = 1e-5
+WINDOW = 24
+FAINTEST = 1e-5
 
 
 class Levels(NamedTuple):
@@ -52,7 +52,7 @@ class Levels(NamedTuple):
 
 def levels(size: Tensor) -> Levels:
     """Describe ``[blocks, n]`` magnitudes in units of ``UNIT``, which are zero where unknown or certain."""
-    log_level, roughness, step = in_overlapping_pieces(_surroundings, size, _WINDOW + 1)
+    log_level, roughness, step = in_overlapping_pieces(_surroundings, size, WINDOW + 1)
     return Levels(log_level, roughness, step, spread_factor(size * UNIT).expand_as(size))
 
 
@@ -62,7 +62,7 @@ def _surroundings(size: Tensor) -> Tensor:
     pairs = present * pad(present, (1, -1))
     steps = (roots - pad(roots, (1, -1))).abs() * pairs
     count = _on_each_side(present) + 1e-3
-    mean = (_on_each_side(roots) + 1e-3 * roots) / count + _FAINTEST**0.5
+    mean = (_on_each_side(roots) + 1e-3 * roots) / count + FAINTEST**0.5
     log_level, roughness = 2 * mean.log(), _on_each_side(steps) / (_on_each_side(pairs) + 1e-3) / mean
     # Next to a step in level, believe the side that explains the value better, and that holds more values.
     fit = count.log() - log_level - (size / mean.square()).clamp(max=30)
@@ -74,8 +74,8 @@ def _surroundings(size: Tensor) -> Tensor:
 def _on_each_side(values: Tensor) -> Tensor:
     """Map ``[blocks, n]`` to ``[2, blocks, n]`` sums over the windows before and after each value."""
     if widest_float(values.device) == torch.float64:
-        running = pad(values, (_WINDOW + 1, _WINDOW)).cumsum(1, dtype=torch.float64)
-        sums = (running[:, _WINDOW:] - running[:, :-_WINDOW]).to(values).clamp(min=0)
+        running = pad(values, (WINDOW + 1, WINDOW)).cumsum(1, dtype=torch.float64)
+        sums = (running[:, WINDOW:] - running[:, :-WINDOW]).to(values).clamp(min=0)
     else:  # A running sum in float32 would lose the faded parts.
-        sums = pad(values, (_WINDOW, _WINDOW)).unfold(1, _WINDOW, 1).sum(-1)
-    return torch.stack([sums[:, : values.shape[1]], sums[:, _WINDOW + 1 :]])
+        sums = pad(values, (WINDOW, WINDOW)).unfold(1, WINDOW, 1).sum(-1)
+    return torch.stack([sums[:, : values.shape[1]], sums[:, WINDOW + 1 :]])

@@ -1,6 +1,7 @@
 """Layered min-sum for the LDPC code of 5G NR, with a learned check rule."""
 
 import math
+from functools import lru_cache
 from typing import cast
 
 import torch
@@ -78,10 +79,27 @@ class _GraphWeights(nn.Module):
 
     def table(self, code: Code, iterations: int) -> Tensor:
         """Return ``[iterations, layers, 5]``, for the layers that the code uses, the last one first."""
-        rate, size = 2 * min(max(code.k / code.n, 0.2), 1) - 1, math.log2(code.k / 1024) / 3
-        constant, by_rate, by_size = self.rows
-        rows = constant.add(by_rate, alpha=rate).add(by_size, alpha=size)
-        stages = rows[:STAGES]
-        if iterations != STAGES:
-            stages = stages[(STAGES * torch.arange(1, iterations + 1, device=rows.device) - 1) // iterations]
-        return stages[:, None] + rows[STAGES : STAGES + code.tanner_graph.layers].flip(0)
+        rows = self.rows
+        is_plain = type(rows) is nn.Parameter and rows.is_cpu and rows.dtype == torch.float32
+        if not is_plain or (rows.requires_grad and torch.is_grad_enabled()) or torch.compiler.is_compiling():
+            return _table(rows, code, iterations)
+        return _kept_table(rows.numpy(force=True).tobytes(), code, iterations)
+
+
+def _table(weights: Tensor, code: Code, iterations: int) -> Tensor:
+    rate, size = 2 * min(max(code.k / code.n, 0.2), 1) - 1, math.log2(code.k / 1024) / 3
+    constant, by_rate, by_size = weights
+    rows = constant.add(by_rate, alpha=rate).add(by_size, alpha=size)
+    stages = rows[:STAGES]
+    if iterations != STAGES:
+        stages = stages[(STAGES * torch.arange(1, iterations + 1, device=rows.device) - 1) // iterations]
+    return stages[:, None] + rows[STAGES : STAGES + code.tanner_graph.layers].flip(0)
+
+
+@lru_cache(maxsize=64)
+@torch.inference_mode(False)  # A later call may want the gradient of its LLRs.
+def _kept_table(content: bytes, code: Code, iterations: int) -> Tensor:
+    """A table takes longer to make than a short frame to decode, so it is cached on the weights' content."""
+    return _table(
+        torch.frombuffer(bytearray(content), dtype=torch.float32).view(3, -1, len(_UNTRAINED)), code, iterations
+    )

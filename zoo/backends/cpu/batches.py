@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from zoo.algorithms.chunks import TRELLIS_BYTES_PER_BIT, ChunkDecoder, chunk_blocks, in_chunks
+from zoo.algorithms.chunks import ChunkDecoder, in_chunks, kernel_chunk_blocks
 from zoo.algorithms.descriptions import Algorithm
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
@@ -47,5 +47,4 @@ def fastest(
     def decode(llr: Tensor, code: Code, request: Request) -> Decoded:
         return (kernel and kernel(as_array(llr), code, request, False)) or general(llr, code, request)
 
-    blocks = chunk_blocks(TRELLIS_BYTES_PER_BIT * code.k, 32 * torch.get_num_threads())
-    return in_chunks(decode, llr, code, request, algorithm.scale, blocks)
+    return in_chunks(decode, llr, code, request, algorithm.scale, kernel_chunk_blocks(code))

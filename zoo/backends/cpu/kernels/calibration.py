@@ -36,14 +36,14 @@ class MotherLayout(NamedTuple):
 @compiled
 def calibrate(waterfall: Waterfall, llr: Memory, layout: MotherLayout, calibrated: Memory) -> Operand:
     """Rescale ``[blocks, n]`` finite float32 LLRs. Return 0 if surely none of the blocks has deep fades."""
-    block, may_fade = _Block(layout, waterfall), Cell(as_operand(0) > 0)
+    block, may_fade = Block(layout, waterfall), Cell(as_operand(0) > 0)
     for number in loop(llr.shape[0]):
         block.read(llr.row(number), llr.shape[1])
         may_fade.value |= _rescale(llr.row(number), llr.shape[1], block.factor(), calibrated.row(number))
     return may_fade.value
 
 
-class _Block:
+class Block:
     """The ``finite_magnitudes`` of one mother word, in whole vectors with zeros after them."""
 
     def __init__(self, layout: MotherLayout, waterfall: Waterfall) -> None:

@@ -18,13 +18,13 @@ from zoo.backends.cpu.compiler.operands import (
     tree,
 )
 from zoo.backends.cpu.kernels.activations import sigmoid
-from zoo.backends.cpu.kernels.calibration import MotherLayout, _Block
+from zoo.backends.cpu.kernels.calibration import Block, MotherLayout
 from zoo.backends.cpu.kernels.elementary import log
 from zoo.core.inputs import CERTAIN
 from zoo.llr import evidence, local_levels
 from zoo.llr.calibration import SINGLE_PASS, Waterfall
+from zoo.llr.local_levels import FAINTEST, WINDOW
 
-_WINDOW, _FAINTEST = local_levels._WINDOW, local_levels._FAINTEST  # noqa: SLF001
 _RUN = 4
 """A window is summed from runs of so many values."""
 
@@ -43,7 +43,7 @@ def block_scales(estimator: str, llr: Memory, layout: MotherLayout, scales: Memo
         scales[number] = _ESTIMATORS[estimator](block, *settings)
 
 
-class _Powers(_Block):
+class _Powers(Block):
     """A block whose ``robust_mean`` may be that of a function of the magnitudes."""
 
     power: Callable[[Operand], Operand] | None = None
@@ -59,7 +59,7 @@ class _Powers(_Block):
 
 def _cutoff_factor(block: _Powers, bits: Operand) -> Operand:
     block.bits = bits
-    return block.cutoff_factor(block.wanted_information())
+    return block.cutoff_factor(block.wanted_information(), 2 * block.finite / (block.sum(lambda x: x) + 1e-30))
 
 
 def _robust_mean(block: _Powers, exponent: Operand) -> Operand:
@@ -82,7 +82,7 @@ _ESTIMATORS: dict[str, Callable[..., Operand]] = {
 @compiled
 def normalized(waterfall: Waterfall, mother: Memory, layout: MotherLayout, boost: Operand, result: Memory) -> None:
     """Fill ``[blocks, n]`` from as many LLRs."""
-    block = _Block(layout, waterfall)
+    block = Block(layout, waterfall)
     for number in loop(mother.shape[0]):
         given, scaled = mother.row(number), result.row(number)
         block.read(given, mother.shape[1])
@@ -94,7 +94,7 @@ def normalized(waterfall: Waterfall, mother: Memory, layout: MotherLayout, boost
             scaled[i] = select(abs(given[i]) < CERTAIN, limited, clamp(given[i], CERTAIN))
 
 
-def _has_deep_fades(block: _Block) -> Operand:
+def _has_deep_fades(block: Block) -> Operand:
     count = maximum(block.finite, 1)
     mean = maximum(block.sum(lambda x: x) / count, 1e-37)
     logarithms = block.sum(lambda x: select(x > 0, log(maximum(x / mean, 1e-30)), 0))
@@ -107,7 +107,7 @@ def levels(settings: None, size: Memory, layout: MotherLayout, surroundings: Mem
 
     The room is n, rounded up to whole vectors.
     """
-    block, lanes, room = _Block(layout, SINGLE_PASS), vector_bytes() // 4, surroundings.shape[2]
+    block, lanes, room = Block(layout, SINGLE_PASS), vector_bytes() // 4, surroundings.shape[2]
     roots, present, pairs, steps = terms = [_Windows(room) for _ in range(4)]
     for number in loop(size.shape[0]):
         block.read(size.row(number), size.shape[1])
@@ -128,7 +128,7 @@ def levels(settings: None, size: Memory, layout: MotherLayout, surroundings: Mem
         for i in loop(0, count, lanes):
             sides = [
                 _side(_vector(values, i), roots.at(i), *(each.sum_from(start) for each in terms))
-                for start in (i - _WINDOW, i + 1)
+                for start in (i - WINDOW, i + 1)
             ]
             (level, roughness, fit), (later_level, later_roughness, later_fit) = sides
             before = sigmoid(fit - later_fit)
@@ -142,7 +142,7 @@ def _side(
 ) -> tuple[Operand, Operand, Operand]:
     """Return the logarithm of a window's level, its roughness, and how well it explains a value."""
     count = present + 1e-3
-    mean = (roots + 1e-3 * root) / count + _FAINTEST**0.5
+    mean = (roots + 1e-3 * root) / count + FAINTEST**0.5
     log_level = 2 * log(mean)
     return log_level, steps / ((pairs + 1e-3) * mean), log(count) - log_level - minimum(size / (mean * mean), 30)
 
@@ -152,9 +152,9 @@ class _Windows:
 
     def __init__(self, room: Operand) -> None:
         self.lanes = vector_bytes() // 4
-        length = room + 3 * _WINDOW + 4 * self.lanes
-        self.values, self.sums = (allocate(length, np.float32).at(_WINDOW) for _ in range(2))
-        for i in loop(-_WINDOW, length - _WINDOW):
+        length = room + 3 * WINDOW + 4 * self.lanes
+        self.values, self.sums = (allocate(length, np.float32).at(WINDOW) for _ in range(2))
+        for i in loop(-WINDOW, length - WINDOW):
             self.values[i], self.sums[i] = 0, 0
 
     def at(self, place: Operand) -> Operand:
@@ -164,11 +164,11 @@ class _Windows:
         self.values.at(place).view(self.lanes)[0] = vector
 
     def add_up(self, count: Operand) -> None:
-        for i in loop(-_WINDOW, count, self.lanes):
+        for i in loop(-WINDOW, count, self.lanes):
             self.sums.at(i).view(self.lanes)[0] = _total(lambda j: self.at(i + j), range(_RUN))  # noqa: B023
 
     def sum_from(self, place: Operand) -> Operand:
-        return _total(lambda j: _vector(self.sums, place + j), range(0, _WINDOW, _RUN))
+        return _total(lambda j: _vector(self.sums, place + j), range(0, WINDOW, _RUN))
 
 
 def _total(term: Callable[[int], Operand], numbers: range) -> Operand:
