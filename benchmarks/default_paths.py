@@ -57,9 +57,11 @@ def simulation(code: str, channel: str, ebn0_db: float) -> Call:
     return Call(run, (1 << 22) // k * k, lambda result: result.points[ebn0_db][decoder].block_errors)
 
 
-def decoding(name: str, code_spec: str | None, ebn0_db: float, blocks: int, channel: str = "Awgn") -> Call:
+def decoding(
+    name: str, code_spec: str | None, ebn0_db: float, blocks: int, channel: str = "Awgn", **options: Any
+) -> Call:
     """Call a decoder. An autoencoder has a code of its own."""
-    decoder, generator = zoo.load(name), torch.Generator().manual_seed(0)
+    decoder, generator = zoo.load(name, **options), torch.Generator().manual_seed(0)
     code = decoder.code if code_spec is None else zoo.codes.Code.of(code_spec)
     bits = torch.randint(2, (blocks, code.k), generator=generator, dtype=torch.uint8)
     llr = zoo.channels.Channel.of(channel).send(code, bits, ebn0_db, generator).squeeze(0)
@@ -88,7 +90,9 @@ SIMULATIONS = {
     )
 }
 CALIBRATIONS = {
-    f"{name}{option}, {code}, {channel}": partial(decoding, name + option, code, ebn0_db, blocks, channel)
+    f"{name}{':normalize=true' * on}, {code}, {channel}": partial(
+        decoding, name, code, ebn0_db, blocks, channel, normalize=on
+    )
     for name, code, blocks, levels in (
         ("log-map", "LteTurbo:k=6144", 32, (0.6, 4.2)),
         ("log-map", "LteTurbo:k=120", 2048, (2.0, 5.5)),
@@ -96,7 +100,7 @@ CALIBRATIONS = {
         ("min-sum", _SHORT_LDPC, 2048, (2.3, 7.0)),
     )
     for channel, ebn0_db in zip(("Awgn", _FADING), levels, strict=True)
-    for option in ("", ":normalize=true")
+    for on in (False, True)
 }
 SHORT_FRAMES = {
     f"{name}, one frame of {code}": partial(decoding, name, code, 2.5, 1)

@@ -65,20 +65,26 @@ class Block:
             mother[places[i]] += llr[i]
         for i in loop(known.shape[0]):
             mother[known[i]] = CERTAIN
-        self.certain = self.count(lambda x: abs(x) >= CERTAIN)
+        certain, finite = (Cell(as_operand(0, np.int32, self.lanes)) for _ in range(2))
+        largest, weakest = (Cell(as_operand(start, np.float32, self.lanes)) for start in (0, CERTAIN))
         for i in loop(self.vectors):
-            self.values[i] = select(abs(self.values[i]) < CERTAIN, abs(self.values[i]), 0)
-        self.finite, self.largest = self.count_above(0.0), self.fold(maximum, 0.0, lambda x: x)
-        self.weakest = self.fold(minimum, CERTAIN, lambda x: select(x > 0, x, CERTAIN))
-
-    def fold(self, combine: Callable[..., Operand], start: float, term: Callable[[Operand], Operand]) -> Operand:
-        total = Cell(as_operand(start, np.float32, self.lanes))
-        for i in loop(self.vectors):
-            total.value = combine(total.value, term(self.values[i]))
-        return _across(combine, total.value)
+            is_certain = abs(self.values[i]) >= CERTAIN
+            self.values[i] = size = select(is_certain, 0, abs(self.values[i]))
+            certain.value += is_certain.to(np.int32)
+            finite.value += (size > 0).to(np.int32)
+            largest.value = maximum(largest.value, size)
+            weakest.value = minimum(weakest.value, select(size > 0, size, CERTAIN))
+        self.certain, self.finite = (each.value.reduced("add").to(np.float32) for each in (certain, finite))
+        self.largest, self.weakest = _across(maximum, largest.value), _across(minimum, weakest.value)
 
     def sum(self, term: Callable[[Operand], Operand]) -> Operand:
-        return self.fold(Operand.plus, 0.0, term)
+        return self.total(lambda i: term(self.values[i]))
+
+    def total(self, vector: Callable[[Operand], Operand]) -> Operand:
+        total = Cell(as_operand(0, np.float32, self.lanes))
+        for i in loop(self.vectors):
+            total.value += vector(i)
+        return _across(Operand.plus, total.value)
 
     def count(self, holds: Callable[[Operand], Operand]) -> Operand:
         total = Cell(as_operand(0, np.int32, self.lanes))
@@ -106,9 +112,13 @@ class Block:
         waterfall, even, wanted = self.waterfall, self.even_factor(), self.wanted_information()
         (low, high), factor = waterfall.band, Cell(even)
         faded = self.count(lambda x: x * even > calibration.FAINT_LLR) < (1 - waterfall.faded_share) * self.finite
-        too_small = self.information(even / select(faded, even.like(low), 0.75 * low)) < wanted
-        too_sure = self.sureness(even) > select(faded, even.like(waterfall.surest), 6.0)
-        with when(too_small | too_sure | (self.information(even / high) > wanted)):
+        uneven = Cell(self.sureness(even) > select(faded, even.like(waterfall.surest), 6.0))
+        with when(~uneven.value):
+            # The information grows with the scale, so only one end of the band can lie on the wrong side.
+            lacks = self.total(self.strong.__getitem__) < wanted
+            at_end = self.information(even / select(lacks, select(faded, even.like(low), 0.75 * low), high))
+            uneven.value = (lacks & (at_end < wanted)) | (~lacks & (at_end > wanted))
+        with when(uneven.value):
             cutoff = self.cutoff_factor(wanted, even)
             factor.value = cutoff * maximum(self.sureness(cutoff), waterfall.confidence)
         return factor.value
@@ -171,6 +181,7 @@ class Block:
         return factor.value
 
     def sureness(self, factor: Operand) -> Operand:
+        """Also leave in ``strong`` what each value counts for at this scale."""
         for i in loop(self.vectors):
             scaled = minimum(self.values[i] * factor, CERTAIN)
             self.strong[i], self.roots[i] = 1 - _doubt(_decay(scaled)), scaled.sqrt()
