@@ -3,6 +3,7 @@
 from datamodules.base import NumberedDataModule
 from datamodules.coded import CodedDataModule, GroupDataModule
 from datamodules.extrinsic import ExtrinsicDataModule, ExtrinsicPairs
+from datamodules.failures import FailuresDataModule
 from datamodules.groups import Batch, Group
 from datamodules.messages import MessageBatch, MessageDataModule, Phase
 from datamodules.mixed import Link, MixedDataModule
@@ -15,6 +16,7 @@ __all__ = [
     "CodedDataModule",
     "ExtrinsicDataModule",
     "ExtrinsicPairs",
+    "FailuresDataModule",
     "Frames",
     "Group",
     "GroupDataModule",

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from zoo import channels, codes, evaluation, lte, models, nr, recordings, reports, wifi
+    from zoo import channels, codes, evaluation, lte, models, nr, recordings, reports, sionna, wifi
     from zoo.algorithms.request import Decoded, Request
     from zoo.backends.dispatch import use_backend
     from zoo.core.model import Model
@@ -49,6 +49,7 @@ __all__ = [
     "recordings",
     "register",
     "reports",
+    "sionna",
     "use_backend",
     "wifi",
 ]

@@ -68,7 +68,9 @@ def test_a_code_encodes_alike_on_another_device(code):
     assert torch.equal(sent, code.encode(bits))
 
 
-@pytest.mark.parametrize("name", sorted(set(zoo.channels.__all__) - {"Channel", "SymbolNoise", "StudentT"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(zoo.channels.__all__) - {"Channel", "Modulation", "SymbolNoise", "StudentT"})
+)
 def test_a_channel_draws_on_the_generators_device(name):
     code, channel = Wifi(20), zoo.channels.Channel.of(name)
     expected = channel.send(code, code.random_bits(3, generator := torch.Generator().manual_seed(1)), 5.0, generator)

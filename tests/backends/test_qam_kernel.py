@@ -9,7 +9,7 @@ from zoo.codes import CRC16, Bch, LteTurbo
 from zoo.evaluation.source import Source
 
 
-@pytest.mark.parametrize("modulation", ["qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam", "64qam", "256qam"])
 @pytest.mark.parametrize("kind", [Awgn, Rayleigh])
 def test_the_kernel_draws_what_the_channel_does(kind, modulation):
     for code, crc, ebn0_db in (LteTurbo(1024, n=1200), CRC16, 14.0), (Bch(127, 120), None, -3.0):

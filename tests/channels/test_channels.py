@@ -49,6 +49,8 @@ GRAY = {
     "16qam": (4 / 5, {1: 3 / 4, 3: 2 / 4, 5: -1 / 4}),
     "64qam": (2 / 7, {1: 7 / 12, 3: 6 / 12, 5: -1 / 12, 9: 1 / 12, 13: -1 / 12}),
 }
+TERMS_256 = {1: 15, 3: 14, 5: -1, 9: 5, 11: 4, 13: -5, 15: -4, 17: 5, 19: 4, 21: -3, 23: -2, 25: 1, 29: -1}
+GRAY["256qam"] = (8 / 85, {m: w / 32 for m, w in TERMS_256.items()})
 
 
 def send(channel, ebn0_db, blocks=2000, n=240, rate="1/1", seed=0):
@@ -259,7 +261,7 @@ def test_a_channel_at_its_limits_gives_finite_llrs(spec, ebn0_db):
 
 
 @pytest.mark.parametrize(
-    "channel", [*sorted(set(zoo.channels.__all__) - {"Channel", "SymbolNoise"}), "Awgn:modulation=64qam"]
+    "channel", [*sorted(set(zoo.channels.__all__) - {"Channel", "Modulation", "SymbolNoise"}), "Awgn:modulation=64qam"]
 )
 def test_the_default_dtype_changes_nothing(channel, workdir):
     def everything():

@@ -8,7 +8,7 @@ import typer
 from zoo.cli.app import make_app
 
 MODULES = ["zoo", "zoo.codes", "zoo.channels", "zoo.lte", "zoo.nr", "zoo.wifi", "zoo.models", "zoo.evaluation"]
-MODULES += ["zoo.recordings", "zoo.reports", "datamodules", "lightning_modules"]
+MODULES += ["zoo.recordings", "zoo.reports", "zoo.sionna", "datamodules", "lightning_modules"]
 VALUE = "of from_json to_json from_dict to_dict to_spec"
 MEMBERS = {
     "Decoded": "single_pass",
@@ -19,6 +19,8 @@ MEMBERS = {
     "Benchmark": "names",
     "Crc": "attach check width",
     "Channel": f"__call__ send symbol_noise {VALUE}",
+    "Modulation": "modulate llr",
+    "Failures": "replay save load",
     "TurboAe": "code",
     "Frame": "decode",
     "RecordedDataModule": "training_frames held_out_frames",
@@ -39,7 +41,7 @@ def call(name, thing):
         return name
     signature = inspect.signature(thing.__init__ if inspect.isclass(thing) and not issubclass(thing, tuple) else thing)
     parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
-    if name in ("Code", "Channel", "Harq"):  # Users are handed these, and do not build them.
+    if thing.__name__ in ("Code", "Channel", "Harq"):  # Users are handed these, and do not build them.
         return name
     return name + str(inspect.Signature(parameters))
 
@@ -49,7 +51,10 @@ def section(module_name):
     for name in sorted(module.__all__):
         if not inspect.ismodule(thing := getattr(module, name)):
             lines.append(call(name, thing))
-            lines += [call(f"    .{member}", getattr(thing, member)) for member in MEMBERS.get(name, "").split()]
+            lines += [
+                call(f"    .{member}", getattr(thing, member))
+                for member in MEMBERS.get(getattr(thing, "__name__", name), "").split()
+            ]
     return f"## {module_name}\n\n```text\n" + "\n".join(lines) + "\n```\n"
 
 

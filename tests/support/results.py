@@ -2,7 +2,7 @@
 
 from zoo.channels import Awgn
 from zoo.codes import LteTurbo
-from zoo.evaluation import Counts, Result
+from zoo.evaluation import Counts, Failures, Result
 from zoo.evaluation.result import Entry, Limits
 
 
@@ -17,3 +17,8 @@ def made_up(errors, k=40, seed=0, blocks=10_000):
 
 
 RESULT = made_up({"log-map": [3000, 200, 5, 0], "tinyturbo-lte": [4000, 500, 30, 1]})
+
+
+def saved_failures(path):
+    """Return the blocks of a file of failures in a form that can be compared."""
+    return {key: [each.tolist() for each in vars(lost).values()] for key, lost in Failures.load(path).blocks.items()}

@@ -27,7 +27,7 @@ class Awgn(Channel):
             return self._transmit_symbols(2 * bits.float() - 1, n0, generator)
         symbols = self._modulation.modulate(bits, 1, generator)
         received = symbols + n0.sqrt() * complex_normal(symbols.shape, bits, generator)
-        return self._modulation.llr(received, 1 / n0)[:, : bits.shape[1]]
+        return self._modulation.exact_llr(received, 1 / n0)[:, : bits.shape[1]]
 
     def symbol_noise(self, like: Tensor, variance: Tensor, generator: torch.Generator | None) -> SymbolNoise:
         if self.bits_per_symbol > 1:

@@ -103,8 +103,7 @@ class Channel(Value):
     def _noise_density(self, sent: Tensor, ebn0_db: float | Tensor, rate: str | Fraction | float) -> Tensor:
         """Return ``[blocks, 1]`` values of N0."""
         ebn0 = 10 ** (self._levels_db(sent, ebn0_db) / 10)
-        exact = as_rate(rate) if isinstance(rate, str | Fraction) else as_float(rate, "rate", positive=True)
-        return 1 / (ebn0 * float(exact * self.bits_per_symbol))
+        return 1 / (ebn0 * float(as_code_rate(rate) * self.bits_per_symbol))
 
     def _transmit_symbols(self, symbols: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map a learned code's ``[blocks, n]`` real symbols to 2y / σ², given the ``[blocks, 1]`` noise density."""
@@ -113,6 +112,11 @@ class Channel(Value):
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         """Map ``[blocks, n]`` uint8 bits to LLRs, given the ``[blocks, 1]`` noise density."""
         raise ValueError(f"{type(self).__name__} must implement __call__(sent, *, ebn0_db, rate, generator=None)")
+
+
+def as_code_rate(rate: str | Fraction | float) -> Fraction | float:
+    """Check the ``rate`` that a channel is called with."""
+    return as_rate(rate) if isinstance(rate, str | Fraction) else as_float(rate, "rate", positive=True)
 
 
 def as_ebn0_db(value: object, name: str) -> float:

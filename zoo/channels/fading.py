@@ -32,7 +32,7 @@ class FadingChannel(Channel):
     def _transmit(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> Tensor:
         symbols, sinr = self._equalized(bits, n0, generator)
         bare = self.demapper == "distance"
-        llr = self._modulation.distance_difference(symbols) if bare else self._modulation.llr(symbols, sinr)
+        llr = self._modulation.distance_difference(symbols) if bare else self._modulation.exact_llr(symbols, sinr)
         return llr[:, : bits.shape[1]]
 
     def _equalized(self, bits: Tensor, n0: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:

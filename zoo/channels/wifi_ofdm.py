@@ -73,7 +73,7 @@ class WifiOfdm(Channel):
         power = gain.abs().square().clamp(min=MIN_GAIN).expand(received.shape)
         symbols, snr = (x[..., : pilots.start].flatten(1) for x in (received * gain.conj() / power, power / n0))
         if self.demapper == "exact":
-            llr = self._modulation.llr(symbols, snr)
+            llr = self._modulation.exact_llr(symbols, snr)
         else:
             llr = self._modulation.distance_difference(symbols) * snr.repeat_interleave(self.bits_per_symbol, 1)
         return llr.view(interleaved.shape)[..., places].flatten(1)[:, : bits.shape[1]]

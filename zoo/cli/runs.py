@@ -43,13 +43,14 @@ def decoders_by_code(
     return runs
 
 
-def result_files(out: Path | None, codes: Sequence[Code]) -> list[Path | None]:
-    """Return each code's result file: ``out`` itself, or one that is named after the code in the folder ``out``."""
+def files_by_code(out: Path | None, codes: Sequence[Code], flag: str, suffix: str) -> list[Path | None]:
+    """Return each code's file for a flag: ``out`` itself, or one that is named after the code in the folder ``out``."""
+    out = out and out.expanduser()
     if out is None or (len(codes) == 1 and not out.is_dir()):
         return [out] * len(codes)
-    if not out.is_dir() and (out.exists() or out.suffix == ".json"):
-        raise ValueError(f"a result file holds one code, and this run has {len(codes)}; give --out a folder, not {out}")
-    return [out / _file_name(code.to_spec()) for code in codes]
+    if not out.is_dir() and (out.exists() or out.suffix == suffix):
+        raise ValueError(f"a file holds one code, and this run has {len(codes)}; give {flag} a folder, not {out}")
+    return [out / f"{_file_stem(code.to_spec())}{suffix}" for code in codes]
 
 
 def _refusal(decoder: Decoder, code: Code) -> str | None:
@@ -60,6 +61,6 @@ def _refusal(decoder: Decoder, code: Code) -> str | None:
     return None
 
 
-def _file_name(spec: str) -> str:
+def _file_stem(spec: str) -> str:
     words = re.sub(r"[^A-Za-z0-9]+", "-", spec)[:60].strip("-")
-    return f"{words}-{zlib.crc32(ascii(spec).encode()):08x}.json"
+    return f"{words}-{zlib.crc32(ascii(spec).encode()):08x}"

@@ -1,6 +1,7 @@
 """The commands that run simulations."""
 
 import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,12 +12,16 @@ from zoo.channels import Channel
 from zoo.cli import options
 from zoo.cli.options import CODE_HELP, DECODER_HELP, CrcOption
 from zoo.cli.plot import check_targets, print_ln_ber, print_thresholds
-from zoo.cli.runs import decoders_by_code, result_files, with_labels
+from zoo.cli.runs import decoders_by_code, files_by_code, with_labels
 from zoo.codes import Code
 from zoo.core.text import printable
 from zoo.evaluation.calibration import calibrate
+from zoo.evaluation.cluster import local_cluster
+from zoo.evaluation.failure_file import SUFFIX as FAILURES_SUFFIX
+from zoo.evaluation.failures import Failures
+from zoo.evaluation.labelling import Decoders
 from zoo.evaluation.result import Count, Result
-from zoo.evaluation.result_file import UnsavedResultError
+from zoo.evaluation.saving import UnsavedResultError
 from zoo.evaluation.simulation import MAX_POINTS, evaluate
 from zoo.recordings import read, score
 from zoo.reports.table_files import check_table_path
@@ -25,6 +30,9 @@ from zoo.store.loading import as_decoder
 
 _STOP_TOLERANCE = 0.02
 """In steps, for one that is rounded, as in 0:1:0.333."""
+
+_USES = {"replay": ["--replay"], "ml_bound": ["a simulation", "--replay"]}
+"""The flags of ``zoo eval`` that are neither for a simulation alone nor for recordings."""
 
 ChannelOption = Annotated[str, typer.Option(help="A class of zoo.channels with its arguments.")]
 SeedOption = Annotated[int, typer.Option(help="The seed of messages and noise.")]
@@ -65,6 +73,17 @@ def eval_command(
     device: Annotated[
         str, typer.Option(help="Where to simulate: cpu, cuda, mps, or several GPUs as cuda:0,cuda:1 or cuda:all.")
     ] = "cpu",
+    cluster: Annotated[
+        str | None, typer.Option(help="Simulate on this Dask scheduler's workers: tcp://HOST:PORT.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Simulate in this many processes on this machine.")] = None,
+    save_failures: Annotated[
+        Path | None, typer.Option(help="A .npz file for the blocks that are lost, or a folder for several codes.")
+    ] = None,
+    max_failures: Annotated[int, typer.Option(help="The most that it keeps of each decoder at each point.")] = 1000,
+    replay: Annotated[
+        Path | None, typer.Option(help="Decode the blocks of a file from --save-failures, and simulate nothing.")
+    ] = None,
     progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
     recordings: Annotated[
         Path | None, typer.Option(help="Count passes on this folder of frames, and simulate nothing.")
@@ -75,10 +94,13 @@ def eval_command(
     llrs_per_frame: options.LlrsPerFrameOption = None,
     **fields: Any,
 ) -> None:
-    """Measure the error rates of decoders on the same noise, or count their passes on recorded frames."""
+    """Measure the error rates of decoders on the same noise, or try them on saved failures or recorded frames."""
     reading: dict[str, Any] = {"dtype": dtype, "sign": sign, "variable": variable, "llrs_per_frame": llrs_per_frame}
     reading |= fields
-    _refuse_other_flags(context, {"recordings", *reading}, recordings is not None)
+    _refuse_other_flags(_given_flags(context), {"recordings", *reading})
+    if replay is not None:
+        _print_replay(with_labels(decoders, label), replay, ml_bound)
+        return
     if recordings is not None:
         scores = score(with_labels(decoders, label), read(recordings, **reading))
         rows = [[name, *map(str, counts)] for name, counts in scores.items()]
@@ -92,16 +114,22 @@ def eval_command(
     settings: dict[str, Any] = {"crc": crc, "count": count, "seed": seed, "ml_bound": ml_bound}
     settings |= {"until_ber": until_ber, "until_bler": until_bler}
     settings |= {"min_errors": min_errors, "max_blocks": max_blocks, "stop_on": stop_on}
+    settings |= {"progress": progress, "device": device, "max_failures": max_failures}
+    outs = files_by_code(out, list(runs), "--out", ".json")
+    failure_files = files_by_code(save_failures, list(runs), "--save-failures", FAILURES_SUFFIX)
     results: list[Result] = []
-    for (each, tested), file in zip(runs.items(), result_files(out and out.expanduser(), list(runs)), strict=True):
-        try:
-            result = evaluate(tested, each, levels, channel, out=file, progress=progress, device=device, **settings)
-        except UnsavedResultError as error:
-            _print_counts(error.result, is_first=not results)
-            raise
-        if layout == "counts":
-            _print_counts(result, is_first=not results)
-        results.append(result)
+    with nullcontext(cluster) if workers is None else local_cluster(workers) as client:
+        for (each, tested), file, failures in zip(runs.items(), outs, failure_files, strict=True):
+            try:
+                result = evaluate(
+                    tested, each, levels, channel, out=file, save_failures=failures, cluster=client, **settings
+                )
+            except UnsavedResultError as error:
+                _print_counts(error.result, is_first=not results)
+                raise
+            if layout == "counts":
+                _print_counts(result, is_first=not results)
+            results.append(result)
     if layout == "ln-ber":
         print_ln_ber(results)
     print_thresholds(results, target_ber, target_bler)
@@ -133,12 +161,34 @@ def _print_counts(result: Result, is_first: bool) -> None:
     print(printable(f"{setting(result)}, seed {result.seed}{place}"), counts_table([result]).text(), sep="\n\n")
 
 
-def _refuse_other_flags(context: typer.Context, for_recordings: set[str], has_recordings: bool) -> None:
-    for name in sorted(context.params.keys() - {"decoders", "label", "progress"}):
-        source = context.get_parameter_source(name)
-        if source is not None and source.name == "COMMANDLINE" and (name in for_recordings) != has_recordings:
-            use = "a simulation, not for --recordings" if has_recordings else "--recordings, not for a simulation"
-            raise ValueError(f"--{name.replace('_', '-')} is for {use}")
+def _print_replay(decoders: Decoders, path: Path, ml_bound: bool) -> None:
+    failures = Failures.load(path)
+    columns = ["Eb/N0 (dB)", "Lost by", "Blocks", "Decoder", "Still lost", "Bit errors"]
+    rows = []
+    for (level, loser), replayed in failures.replay(decoders, ml_bound=ml_bound).items():
+        seen = f"{level + failures.run.decoders[loser].offset_db:g}"
+        for name, counts in replayed.items():
+            errors = (f"{x:,}" for x in (counts.block_errors, counts.bit_errors, counts.ml_errors) if x is not None)
+            rows.append([seen, loser, f"{counts.blocks:,}", name, *errors])
+    table = Table([*columns, "ML errors"] if ml_bound else columns, rows).text() if rows else "No block was lost."
+    print(printable(f"{setting(failures.run)}, the failures in {path}"), table, sep="\n\n")
+
+
+def _given_flags(context: typer.Context) -> set[str]:
+    sources = {name: context.get_parameter_source(name) for name in context.params}
+    return {name for name, source in sources.items() if source is not None and source.name == "COMMANDLINE"}
+
+
+def _refuse_other_flags(given: set[str], for_recordings: set[str]) -> None:
+    use = "--recordings" if "recordings" in given else "--replay" if "replay" in given else "a simulation"
+    for name in sorted(given - {"decoders", "label", "progress"}):
+        uses = ["--recordings"] if name in for_recordings else _USES.get(name, ["a simulation"])
+        if use not in uses:
+            raise ValueError(f"--{name.replace('_', '-')} is for {' or '.join(uses)}, not for {use}")
+    if {"cluster", "workers"} <= given:
+        raise ValueError("--workers starts a cluster on this machine, and --cluster names one that runs; give only one")
+    if "max_failures" in given and "save_failures" not in given:
+        raise ValueError("--max-failures limits the file of --save-failures; give that too")
 
 
 def _check_outputs(out: Path | None, plot: Path | None, table: Path | None, has_references: bool) -> None:

@@ -12,7 +12,8 @@ from torch import Tensor
 from zoo.codes.base import Code
 from zoo.codes.interleavers import as_positions
 from zoo.codes.polar_design import reliabilities
-from zoo.core.devices import table
+from zoo.codes.xor_sums import xor_rows
+from zoo.core.devices import constant, table
 from zoo.core.inputs import as_choice, as_flag, as_float, as_int
 
 _LONGEST = 1 << 16
@@ -52,8 +53,8 @@ class PolarBase(Code):
     def encode_mother(self, bits: Tensor) -> Tensor:
         inputs = self.spread(bits)
         for position, terms in sorted(self.parities):
-            for term in terms:
-                inputs[:, position] ^= inputs[:, term]
+            if terms:
+                inputs[:, position] = xor_rows(inputs.T, constant(terms, bits.device, torch.int64)[:, None])[0]
         word = transform(inputs)
         for _ in range(self.corrections):
             word ^= transform(self.spread(self.at_free(word) ^ bits))

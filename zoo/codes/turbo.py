@@ -12,6 +12,7 @@ from zoo.codes.interleavers import as_permutation
 from zoo.codes.qpp import LTE_SIZES, qpp_interleaver
 from zoo.codes.trellis import Trellis, as_generators, as_pattern, as_taps, kept_places
 from zoo.core.devices import table
+from zoo.core.inputs import as_flag
 from zoo.llr.calibration import ITERATIVE
 
 
@@ -71,7 +72,7 @@ class Turbo(TrellisTurbo):
     """A turbo code with any recursive constituent, interleaver and periodic puncturing. The defaults are LTE's.
 
     For each message bit it sends that bit, the first encoder's parity bits and the second's. Then come the first
-    encoder's tail and the second's, step by step, input bit first. The tails are never punctured.
+    encoder's tail and the second's, step by step, input bit first.
 
     Args:
         k: Message bits.
@@ -80,11 +81,16 @@ class Turbo(TrellisTurbo):
         interleaver: A permutation of ``range(k)``: the second encoder's bit ``i`` is message bit ``interleaver[i]``.
             By default, LTE's for this size.
         pattern: A keep-mask, repeated over the bits before the tails.
+        tail_pattern: A keep-mask, repeated over the bits of both tails. By default all are sent.
+        terminated: False sends no tails, so that a decoder does not know the last states.
 
     Example:
         >>> Turbo(40).n, Turbo(40, ["5"], "7").n, Turbo(200, pattern="110101").n
         (132, 128, 412)
     """
+
+    tail_pattern: str | None = None
+    terminated = True
 
     def __init__(
         self,
@@ -93,8 +99,14 @@ class Turbo(TrellisTurbo):
         feedback: str = "13",
         interleaver: Sequence[int] | None = None,
         pattern: str | None = None,
+        *,
+        tail_pattern: str | None = None,
+        terminated: bool = True,
     ) -> None:
-        self.k = as_message_length(k)
+        self.k, self.terminated = as_message_length(k), as_flag(terminated, "terminated")
+        self.tail_pattern = None if tail_pattern is None else as_pattern(tail_pattern)
+        if self.tail_pattern and not self.terminated:
+            raise ValueError(f"tail_pattern={tail_pattern!r} punctures the tails, and terminated=False sends none")
         trellis = Trellis(as_generators(generators), as_taps(feedback, "feedback"))
         if interleaver is None and self.k not in LTE_SIZES:
             raise ValueError(f"k={self.k} is not an LTE block size, so give an interleaver: a permutation of range(k)")
@@ -106,6 +118,8 @@ class Turbo(TrellisTurbo):
             feedback=f"{self.trellis.feedback:o}",
             interleaver=None if interleaver is None else self._order,
             pattern=self.pattern,
+            tail_pattern=self.tail_pattern,
+            terminated=self.terminated,
         )
 
     def _set_shape(self, trellis: Trellis, order: Sequence[int], pattern: str | None) -> None:
@@ -121,7 +135,8 @@ class Turbo(TrellisTurbo):
         return np.concatenate([message, tails.reshape(2, memory, columns)], 1)
 
     def _build_index(self) -> np.ndarray:
-        return np.concatenate([self._punctured(self.k), self.slots_array[:, self.k :].ravel()])
+        body, tails = self._punctured(self.k), self.slots_array[:, self.k :].ravel()
+        return np.concatenate([body, tails[kept_places(self.tail_pattern, len(tails))]]) if self.terminated else body
 
     def _punctured(self, steps: int) -> np.ndarray:
         """Return what the pattern keeps of the first steps: of each, the input bit and both encoders' parity bits."""

@@ -130,10 +130,15 @@ def reporting_damage(what: object, *also: type[Exception]) -> Iterator[None]:
 
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     """Read what ``write_json`` wrote, refusing another format or a newer version."""
-    content = parse_json(path.read_bytes(), str(path))
+    return parse_versioned_json(path.read_bytes(), str(path), kind, version)
+
+
+def parse_versioned_json(text: str | bytes, what: str, kind: str, version: int) -> dict[str, Any]:
+    """Do as ``read_json`` for the content of ``json_bytes``."""
+    content = parse_json(text, what)
     if not isinstance(content, dict) or content.pop("format", None) != kind:
-        raise ValueError(f"{path} is not a {kind} file")
-    check_version(content.get("format_version"), version, str(path))
+        raise ValueError(f"{what} is not a {kind} file")
+    check_version(content.get("format_version"), version, what)
     return content
 
 

@@ -1,5 +1,7 @@
 """Random generators keyed by what they are for, so that no stream depends on the order of the draws."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 
 import numpy as np
@@ -28,6 +30,22 @@ def keyed_generator(seed: int, purpose: Purpose, *key: int, device: torch.device
     The CPU's keeps 32 bits of the seed, so two keys give the same stream with a chance of 2^-32.
     """
     return torch.Generator(device or "cpu").manual_seed(keyed_seed(seed, purpose, *key))
+
+
+def global_generators() -> list[torch.Generator]:
+    """Return the generators that torch draws from when it is given none: the CPU's, and those of the GPUs in use."""
+    return [torch.default_generator, *torch.cuda.default_generators]
+
+
+@contextmanager
+def restored_afterwards(generators: Sequence[torch.Generator]) -> Iterator[None]:
+    """Put generators back where they were, whatever is drawn from them or done to their seeds meanwhile."""
+    states = [each.get_state() for each in generators]
+    try:
+        yield
+    finally:
+        for each, state in zip(generators, states, strict=True):
+            each.set_state(state)
 
 
 def device_of(generator: torch.Generator | None) -> torch.device | None:

@@ -1,15 +1,13 @@
-"""Decoding a simulation's batches and counting their errors, on all of torch's threads or on GPUs."""
+"""Drawing a simulation's batches on one device, decoding them and counting their errors."""
 
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -17,7 +15,7 @@ from zoo.algorithms.chunks import device_chunk_bytes
 from zoo.algorithms.request import Decoded
 from zoo.backends import ops
 from zoo.codes import Code, Crc
-from zoo.core.devices import CPU, current, fetched, is_inspected, trusted_values
+from zoo.core.devices import CPU, current, fetched, is_inspected, placed, trusted_values
 from zoo.decoders.base import Decoder
 from zoo.evaluation.codewords import codeword_errors
 from zoo.evaluation.counts import Counts
@@ -26,34 +24,14 @@ from zoo.evaluation.labelling import DecoderUnderTest
 from zoo.evaluation.ml_bound import likelier_than_sent
 from zoo.evaluation.result import Entry, Result
 from zoo.evaluation.source import Source, batch_blocks
+from zoo.evaluation.tally import LostBlocks, Tally, Task
 
 _COMPILED_BATCHES, _COMPILED_BITS, _COMPILED_LLRS = 8, 1 << 20, 1 << 24
 _MARGIN_BLOCKS, _LARGEST_MARGIN = 16, 1e9
 _BYTES_PER_VALUE = 16
 
-Replicas: TypeAlias = dict[torch.device, dict[str, DecoderUnderTest]]
-"""The labelled decoders of each device."""
-
-_Timer: TypeAlias = Callable[[], AbstractContextManager[Callable[[], float]]]
-
-
-class BatchCounts(NamedTuple):
-    """Each decoder's counts on one batch, and for a point's first batch the margins of ``FirstBatch``."""
-
-    counts: dict[str, Counts]
-    margins: dict[str, list[float]]
-
-
-def counted_batches(
-    replicas: Replicas, run: Result, ebn0_db: float, blocks: range
-) -> Generator[BatchCounts, None, None]:
-    """Yield the counts of each batch in turn, with the code, channel, seed and CRC of ``run``.
-
-    They do not depend on the number of threads or of devices.
-    """
-    if CPU in replicas:
-        return _on_the_cpu(replicas[CPU], run, ebn0_db, blocks)
-    return _on_devices(replicas, run, ebn0_db, blocks)
+Clock: TypeAlias = Callable[[], float]
+_Timer: TypeAlias = Callable[[], AbstractContextManager[Clock]]
 
 
 def gets_crc(decoder: Decoder, entry: Entry, code: Code) -> bool:
@@ -67,92 +45,72 @@ def simulated_call(decoder: Decoder, code: Code, check: Crc | None, coded: bool 
     return lambda llr, bits: decoder.decode(llr, code, crc=check, coded=coded, sent=bits if is_genie else None)
 
 
-def _on_the_cpu(
-    decoders: dict[str, DecoderUnderTest], run: Result, ebn0_db: float, blocks: range
-) -> Generator[BatchCounts, None, None]:
-    """Compiled decoders take several batches in a call, and each thread makes and decodes its own.
+def are_compiled(decoders: Mapping[str, DecoderUnderTest], labels: Sequence[str], code: Code) -> bool:
+    """Say whether all the labelled decoders let other threads run."""
+    return all(decoders[label].decoder.is_compiled(code) for label in labels)
 
-    A network has one batch at a time, which torch shares among the threads.
+
+def step_blocks(decoders: Mapping[str, DecoderUnderTest], labels: Sequence[str], code: Code, kind: str) -> int:
+    """Return the multiple of blocks at which a point may be cut into tasks, for a kind of device.
+
+    On the CPU each step is one call of each decoder, so that the rounding is the same however the work is shared.
+    Compiled decoders take several batches in it, and a network one.
     """
-    compiled = all(each.decoder.is_compiled(run.code) for each in decoders.values())
-    size, threads = batch_blocks(run.code), torch.get_num_threads()
-    if compiled:
-        wanted = min(_COMPILED_BATCHES, max(2, _COMPILED_BITS // (size * run.code.k)))
-        size *= max(1, min(wanted, _COMPILED_LLRS // (size * run.code.n)))
-    starts = range(blocks.start // size * size, blocks.stop, size)
-    calls = (range(max(start, blocks.start), min(start + size, blocks.stop)) for start in starts)
-    if not compiled or threads == 1 or not starts[1:]:
-        for numbers in calls:
-            yield from _decode_and_count(decoders, run, ebn0_db, CPU, partial(_timer, time.process_time), numbers)
-        return
-    task = partial(_decode_and_count, decoders, run, ebn0_db, CPU, partial(_timer, time.thread_time))
-    pool = ThreadPoolExecutor(threads, initializer=_use_one_thread)
-    try:
-        yield from _in_order((pool.submit(task, numbers) for numbers in calls), 2 * threads)
-    finally:
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)  # The workers' setting would be that of any new thread.
+    size = batch_blocks(code, torch.device(kind))
+    if kind != "cpu" or not are_compiled(decoders, labels, code):
+        return size
+    wanted = min(_COMPILED_BATCHES, max(2, _COMPILED_BITS // (size * code.k)))
+    return size * max(1, min(wanted, _COMPILED_LLRS // (size * code.n)))
 
 
-def _on_devices(replicas: Replicas, run: Result, ebn0_db: float, blocks: range) -> Generator[BatchCounts, None, None]:
-    """Each device has a thread, and they take chunks of batches in turn."""
-    code, size = run.code, batch_blocks(run.code, next(iter(replicas)))
-    fitting = min(map(device_chunk_bytes, replicas)) // (size * _BYTES_PER_VALUE * (code.k + code.n))
-    most = dict.fromkeys(replicas, max(fitting, 1))
+class Simulator:
+    """Does tasks on one device, with the code, channel, seed and CRC of a run.
 
-    def task(device: torch.device, chunk: range) -> list[BatchCounts]:
-        counted = list[BatchCounts]()
-        with current(device), trusted_values():
-            while chunk:
-                part = chunk[: most[device] * size - chunk.start % size]
+    Attributes:
+        decoders: Those that were given, or their copies on a GPU. With the CPU, a model runs where its weights are.
+        most_steps: The steps in one call of a decoder. On a GPU they are as many as its memory holds.
+    """
+
+    def __init__(self, run: Result, decoders: dict[str, DecoderUnderTest], device: torch.device) -> None:
+        self.run, self.decoders, self.device, self.most_steps = run, decoders, device, 1
+        if device != CPU:
+            self.decoders = {label: x._replace(decoder=placed(x.decoder, device)) for label, x in decoders.items()}
+            batch_bytes = batch_blocks(run.code, device) * _BYTES_PER_VALUE * (run.code.k + run.code.n)
+            self.most_steps = max(device_chunk_bytes(device) // batch_bytes, 1)
+
+    def count(self, task: Task, clock: Clock = time.thread_time) -> Tally:
+        """Do a task. ``clock`` times the decoders on the CPU."""
+        step, parts = step_blocks(self.decoders, task.labels, self.run.code, self.device.type), []
+        timer = partial(cpu_timer, clock) if self.device == CPU else partial(device_timer, self.device)
+        with current(self.device), trusted_values():
+            while rest := task.blocks:
+                call = rest[: self.most_steps * step - rest.start % step]
                 try:
-                    counted += _decode_and_count(
-                        replicas[device], run, ebn0_db, device, partial(device_timer, device), part
-                    )
-                    chunk = chunk[len(part) :]
+                    parts.append(self._count_in_one_call(task._replace(blocks=call), timer))
+                    task = task._replace(blocks=rest[len(call) :], room=parts[-1].room_left(task.room))
                 except torch.OutOfMemoryError:
-                    if (batches := -(-(len(part) + part.start % size) // size)) == 1:
+                    if (steps := -(-(len(call) + call.start % step) // step)) == 1:
                         raise
-                    most[device] = batches // 2
-        return counted
+                    self.most_steps = steps // 2
+        return Tally.joined(parts)
 
-    pools = {device: ThreadPoolExecutor(1) for device in replicas}
-    turns = zip(cycle(pools), _growing_chunks(blocks, size, max(fitting, 1)))
-    try:
-        yield from _in_order((pools[device].submit(task, device, chunk) for device, chunk in turns), len(pools))
-    finally:
-        for pool in pools.values():
-            pool.shutdown(cancel_futures=True)
-
-
-def _growing_chunks(blocks: range, size: int, most: int) -> Iterator[range]:
-    """Cut blocks into at ``most`` so many batches at a time. Each chunk doubles what is done, so few are wasted."""
-    while blocks:
-        chunk = blocks[: min(max(blocks.start // size, 1), most) * size - blocks.start % size]
-        yield chunk
-        blocks = blocks[len(chunk) :]
-
-
-def _in_order(futures: Iterable[Future[list[BatchCounts]]], at_once: int) -> Iterator[BatchCounts]:
-    waiting = deque[Future[list[BatchCounts]]]()
-    for future in futures:
-        waiting.append(future)
-        if len(waiting) >= at_once:
-            yield from waiting.popleft().result()
-    while waiting:
-        yield from waiting.popleft().result()
+    def _count_in_one_call(self, task: Task, timer: _Timer) -> Tally:
+        run, blocks, size = self.run, task.blocks, batch_blocks(self.run.code, self.device)
+        source = Source(run.code, run.channel, run.seed, run.crc, self.device)
+        numbers, skipped = range(blocks.start // size, -(-blocks.stop // size)), blocks.start % size
+        drawn = {
+            offset: [values[skipped : skipped + len(blocks)] for values in source.draw(task.ebn0_db + offset, numbers)]
+            for offset in {self.decoders[label].entry.offset_db for label in task.labels}
+        }
+        return decode_and_count(self.decoders, run, task, drawn, size, timer)
 
 
 @contextmanager
-def _timer(clock: Callable[[], float]) -> Iterator[Callable[[], float]]:
+def cpu_timer(clock: Clock = time.process_time) -> Iterator[Clock]:
+    """Yield what gives the seconds of the work inside, once that has ended."""
     began = clock()
     yield lambda: ended - began
     ended = clock()
-
-
-def _use_one_thread() -> None:
-    torch.get_num_threads()  # A thread's first call takes up the process's setting, and would undo ours.
-    torch.set_num_threads(1)
 
 
 class _Findings(NamedTuple):
@@ -165,22 +123,24 @@ class _Findings(NamedTuple):
 
 
 @torch.no_grad()
-def _decode_and_count(
-    decoders: dict[str, DecoderUnderTest],
+def decode_and_count(
+    decoders: Mapping[str, DecoderUnderTest],
     run: Result,
-    ebn0_db: float,
-    device: torch.device,
-    timer: _Timer,
-    blocks: range,
-) -> list[BatchCounts]:
-    """Decode these blocks in one call of each decoder, and count them batch by batch. The first may be partly done."""
-    code, size = run.code, batch_blocks(run.code, device)
-    source = Source(code, run.channel, run.seed, run.crc, device)
-    numbers, skipped = range(blocks.start // size, -(-blocks.stop // size)), blocks.start % size
-    drawn = {x: source.draw(ebn0_db + x, numbers) for x in {each.entry.offset_db for each in decoders.values()}}
-    kept, seconds, in_codewords = list[Tensor](), [], run.count == "codeword"
-    for decoder, entry in decoders.values():
-        bits, llr = (values[skipped : skipped + len(blocks)] for values in drawn[entry.offset_db])
+    task: Task,
+    drawn: Mapping[float, Sequence[Tensor]],
+    size: int,
+    timer: _Timer = cpu_timer,
+) -> Tally:
+    """Decode a task's blocks in one call of each decoder, and count them in batches. The first may be partly done.
+
+    Args:
+        drawn: Their bits and LLRs, for each of the decoders' offsets.
+        size: The blocks in a batch.
+    """
+    code, blocks, in_codewords = run.code, task.blocks, run.count == "codeword"
+    kept, seconds = list[Tensor](), []
+    for decoder, entry in map(decoders.__getitem__, task.labels):
+        bits, llr = drawn[entry.offset_db]
         check = run.crc if gets_crc(decoder, entry, code) else None
         decode = simulated_call(decoder, code, check, in_codewords and "coded" in decoder.features(code))
         with timer() as elapsed:
@@ -198,19 +158,25 @@ def _decode_and_count(
     unchecked = [llr.amax() for _, llr in drawn.values() if not is_inspected(llr)]
     arrived, fields = fetched([*kept, *unchecked]), len(_Findings._fields)
     if any(each.isnan() for each in arrived[len(kept) :]):
-        raise ValueError(f"the result of {type(run.channel).__name__} holds NaN at Eb/N0 = {ebn0_db:g} dB")
+        raise ValueError(f"the result of {type(run.channel).__name__} holds NaN at Eb/N0 = {task.ebn0_db:g} dB")
 
-    parts = [slice(max(start, 0), start + size) for start in range(-skipped, len(blocks), size)]
-    batches, first = [BatchCounts({}, {}) for _ in parts], arrived[0].numpy()
-    for number, label in enumerate(decoders):
+    parts = [slice(max(start, 0), start + size) for start in range(-(blocks.start % size), len(blocks), size)]
+    batches, margins, lost = {label: list[Counts]() for label in task.labels}, {}, {}
+    first = arrived[0].numpy()
+    for number, label in enumerate(task.labels):
         found, seconds_a_block = _Findings(*arrived[number * fields :][:fields]), seconds[number]() / len(blocks)
         wrong, iterations = found.errors.numpy(), found.iterations.numpy()
         if wrong.min() < 0:
-            raise ValueError(f"{label} returned NaN at Eb/N0 = {ebn0_db:g} dB")
-        for batch, part in zip(batches, parts, strict=True):
+            raise ValueError(f"{label} returned NaN at Eb/N0 = {task.ebn0_db:g} dB")
+        for part in parts:
             own, total = wrong[part], int(iterations[part].sum())
             counts = Counts.of(own, first[part], run.counted_bits, total, seconds_a_block * len(own))
-            batch.counts[label] = replace(counts, ml_errors=int(found.likelier[part].sum())) if run.ml_bound else counts
+            batches[label].append(
+                replace(counts, ml_errors=int(found.likelier[part].sum())) if run.ml_bound else counts
+            )
         if blocks.start == 0:
-            batches[0].margins[label] = found.signed.double().clamp(-_LARGEST_MARGIN, _LARGEST_MARGIN).mean(1).tolist()
-    return batches
+            margins[label] = found.signed.double().clamp(-_LARGEST_MARGIN, _LARGEST_MARGIN).mean(1).tolist()
+        if (room := task.room.get(label)) and len(places := np.flatnonzero(wrong)[:room]):
+            picked = fetched([values[torch.from_numpy(places)] for values in drawn[decoders[label].entry.offset_db]])
+            lost[label] = LostBlocks(blocks.start + places, *(values.numpy() for values in picked))
+    return replace(Tally.of(batches), margins=margins, lost=lost)

@@ -4,7 +4,14 @@ from torch import Tensor
 
 from zoo.codes import Code, Crc
 from zoo.core.devices import blocks_to_redo, widest_float
-from zoo.core.inputs import saturate
+from zoo.core.inputs import as_flag, saturate
+
+
+def as_ml_bound(given: object, code: Code) -> bool:
+    """Check the ``ml_bound`` option."""
+    if (is_wanted := as_flag(given, "ml_bound")) and not code.binary:
+        raise ValueError(f"the ML bound needs the LLRs of coded bits, and {code} sends real symbols")
+    return is_wanted
 
 
 def likelier_than_sent(code: Code, logits: Tensor, bits: Tensor, llr: Tensor, crc: Crc | None) -> Tensor:

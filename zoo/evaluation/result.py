@@ -206,13 +206,17 @@ class Result:
             raise LookupError("each point needs the counts of every decoder")
         return result
 
-    def save(self, path: str | Path) -> None:
-        """Write a result file."""
+    def file_content(self) -> dict[str, Any]:
+        """Return ``to_dict`` with the first batch, by which a later run checks that it may go on."""
         content = self.to_dict()
         if (first := self.first_batch) is not None:
             counts = {label: _stored(each) for label, each in first.counts.items()}
             content["first_batch"] = first._asdict() | {"counts": counts}
-        write_output(Path(path), json_bytes(_FORMAT, _VERSION, content))
+        return content
+
+    def save(self, path: str | Path) -> None:
+        """Write a result file."""
+        write_output(Path(path), json_bytes(_FORMAT, _VERSION, self.file_content()))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

@@ -1,7 +1,7 @@
 """The Monte Carlo loop."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -12,17 +12,20 @@ from zoo.channels import Channel
 from zoo.channels.base import as_ebn0_db
 from zoo.codes import Code, Crc
 from zoo.codes.crc import as_crc
-from zoo.core.devices import CPU, device_name, placed
-from zoo.core.inputs import as_choice, as_flag, as_float, as_int
-from zoo.core.model import in_eval_mode
-from zoo.evaluation.batches import counted_batches
+from zoo.core.inputs import as_choice, as_float, as_int
+from zoo.evaluation.cluster import cluster_workers
 from zoo.evaluation.counts import Counts
 from zoo.evaluation.devices import as_devices
-from zoo.evaluation.labelling import Decoders, DecoderUnderTest, labelled_decoders
+from zoo.evaluation.failure_file import FailureKeeper, as_failures_path, kept_failures
+from zoo.evaluation.labelling import Decoders, labelled_decoders
+from zoo.evaluation.ml_bound import as_ml_bound
 from zoo.evaluation.progress import point_progress
 from zoo.evaluation.result import Count, FirstBatch, Limits, Result
-from zoo.evaluation.result_file import kept_in_file
+from zoo.evaluation.result_file import catch_up, continued
+from zoo.evaluation.saving import Saver
 from zoo.evaluation.source import check_repeatable
+from zoo.evaluation.tally import Task
+from zoo.evaluation.workers import Workers, local_workers
 
 MAX_POINTS = 10_000
 
@@ -46,6 +49,9 @@ def evaluate(
     out: str | Path | None = None,
     progress: bool = False,
     device: str | torch.device | Sequence[str | torch.device] = "cpu",
+    cluster: Any = None,
+    save_failures: str | Path | None = None,
+    max_failures: int = 1000,
 ) -> Result:
     """Measure the error rates of decoders on the same blocks and the same noise.
 
@@ -74,7 +80,13 @@ def evaluate(
             a replay of its first batch agrees. Decoders after its own are added to it. One run at a time can have it.
         progress: Show a progress bar on standard error.
         device: Where to draw, encode, decode and count: ``cuda``, or several GPUs as a list, ``cuda:0,cuda:1`` or
-            ``cuda:all``. They get copies of the decoders. Each kind and model of device has its own noise.
+            ``cuda:all``. They get copies of the decoders. Each kind and model of device has its own noise. On a
+            cluster, it is the kind that each worker uses.
+        cluster: A Dask client or cluster, or a scheduler's address, whose workers are to do the work. The counts are
+            those of one process. It needs the extra ``cluster``.
+        save_failures: A ``.npz`` file for the blocks that each decoder loses, which ``zoo.evaluation.Failures`` reads.
+            It is continued as ``out`` is.
+        max_failures: The most blocks that it keeps of each decoder at each point: the first ones.
 
     Example:
         >>> result = evaluate("log-map", "LteTurbo:k=40", [0.0, 1.0], min_errors=10)
@@ -94,46 +106,70 @@ def evaluate(
         as_choice(stop_on, "stop_on", ("all", "first")),
     )
     result = Result(code, channel, as_int(seed, "seed", 0), {label: x.entry for label, x in tested.items()}, limits)
-    result.ml_bound = as_flag(ml_bound, "ml_bound")
+    result.ml_bound = as_ml_bound(ml_bound, code)
     result.count = as_choice(count, "count", get_args(Count))
-    if result.ml_bound and not code.binary:
-        raise ValueError(f"the ML bound needs the LLRs of coded bits, and {code} sends real symbols")
     if result.count == "codeword" and not code.binary:
         raise ValueError(f"count='codeword' counts coded bits, and {code} sends real symbols")
     if crc is not None:
         result.crc = as_crc(crc)
         if result.crc.width >= code.k - code.fillers:
             raise ValueError(f"a CRC of {result.crc.width} bits leaves no room for a message in {code}")
-    devices = as_devices(device)
-    result.device, result.device_name = devices[0].type, device_name(devices[0])
-    check_repeatable(code, channel, levels[0], devices[0])
-    replicas = {each: {label: _replica(x, each) for label, x in tested.items()} for each in devices}
     path = None if out is None else Path(out).expanduser()
-    file: Any = nullcontext(lambda: None) if path is None else kept_in_file(result, replicas, path, progress)
-    with in_eval_mode(*[each.decoder for own in replicas.values() for each in own.values()]), file as save_if_due:
-        for level in levels:
-            counts = result.points.get(level, dict.fromkeys(tested, Counts()))
-            blocks = range(_blocks_and_errors(counts, limits)[0], limits.max_blocks)
-            with (
-                point_progress(level, progress) as show,
-                closing(counted_batches(replicas, result, level, blocks)) as batches,
-            ):
-                while (done := _share_done(counts, limits)) < 1:
-                    show(done, *_blocks_and_errors(counts, limits))
-                    more, margins = next(batches)
-                    # The noisiest point has the most errors, so a replay of it shows the most.
-                    if margins and (result.first_batch is None or level < result.first_batch.ebn0_db):
-                        result.first_batch = FirstBatch(level, more, margins)
-                    counts = result.points[level] = {label: counts[label] + more[label] for label in tested}
-                    save_if_due()
-            if floors and all(getattr(each, x) < floor for each in counts.values() for x, floor in floors.items()):
-                break
+    failures_path, most_failures = as_failures_path(save_failures, path), as_int(max_failures, "max_failures", 1)
+    if cluster is None:
+        devices = as_devices(device)
+        check_repeatable(code, channel, levels[0], devices[0])
+        place = local_workers(result, tested, devices)
+    else:
+        place = cluster_workers(cluster, result, tested, device, levels[0], progress)
+    saver = Saver(result, path, result.save)
+    with (
+        place as workers,
+        continued(workers, path) as added,
+        kept_failures(workers, failures_path, most_failures) as keeper,
+        keeper.saver.saving(),
+    ):
+        if added:  # The result file is left alone meanwhile, since each of its points needs every decoder's counts.
+            catch_up(workers, added, keeper, progress)
+        with saver.saving():
+            keeper.catch_up(progress)
+            for level in levels:
+                counts = _measure_point(workers, level, keeper, saver, progress)
+                if floors and all(getattr(each, x) < floor for each in counts.values() for x, floor in floors.items()):
+                    break
     return result
 
 
-def _replica(tested: DecoderUnderTest, device: torch.device) -> DecoderUnderTest:
-    """With noise from the CPU, a model still runs where its weights are."""
-    return tested if device == CPU else tested._replace(decoder=placed(tested.decoder, device))
+def _measure_point(
+    workers: Workers, level: float, keeper: FailureKeeper, saver: Saver, progress: bool
+) -> dict[str, Counts]:
+    """Add to the run's counts at one Eb/N0 until they meet its limits, and return them."""
+    run, labels, limits = workers.run, tuple(workers.decoders), workers.run.limits
+    counts = run.points.get(level, dict.fromkeys(labels, Counts()))
+    watched = labels if limits.stop_on == "all" else labels[:1]
+
+    def blocks() -> int:
+        return counts[labels[0]].blocks
+
+    def errors() -> int:
+        return min(counts[label].block_errors for label in watched)
+
+    def expected_blocks() -> int:
+        """Count one more error than there are, so that a point with none has a forecast too."""
+        return min(limits.max_blocks, (blocks() + 1) * (limits.min_errors + 1) // (errors() + 1) + 1)
+
+    task = Task(labels, level, range(blocks(), limits.max_blocks), keeper.room(level, labels))
+    with point_progress(level, blocks(), progress) as show, closing(workers.tallies(task, expected_blocks)) as tallies:
+        while blocks() < limits.max_blocks and errors() < limits.min_errors:
+            show(blocks(), expected_blocks(), errors())
+            tally = next(tallies).until({label: limits.min_errors - counts[label].block_errors for label in watched})
+            # The noisiest point has the most errors, so a replay of it shows the most.
+            if tally.margins and (run.first_batch is None or level < run.first_batch.ebn0_db):
+                run.first_batch = FirstBatch(level, tally.counts(slice(1)), tally.margins)
+            keeper.add(level, tally)
+            counts = run.points[level] = {label: counts[label] + more for label, more in tally.counts().items()}
+            saver.save_if_due()
+    return counts
 
 
 def _floor(given: Any, metric: str) -> float:
@@ -148,14 +184,3 @@ def _levels(ebn0_db: Any) -> list[float]:
     if not 0 < len(given) <= MAX_POINTS:
         raise ValueError(f"ebn0_db must hold 1 to {MAX_POINTS:,} values, got {'more' if given else 'none'}")
     return [round(as_ebn0_db(level, "ebn0_db"), 5) + 0.0 for level in given]
-
-
-def _blocks_and_errors(counts: dict[str, Counts], limits: Limits) -> tuple[int, int]:
-    first, *others = counts.values()
-    watched = [first, *others] if limits.stop_on == "all" else [first]
-    return first.blocks, min(each.block_errors for each in watched)
-
-
-def _share_done(counts: dict[str, Counts], limits: Limits) -> float:
-    blocks, errors = _blocks_and_errors(counts, limits)
-    return max(blocks / limits.max_blocks, errors / limits.min_errors)

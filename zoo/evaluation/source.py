@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from zoo.backends import ops
-from zoo.channels import Channel
+from zoo.channels import Channel, SionnaLink
+from zoo.channels.wrapper import WrappingChannel
 from zoo.codes import Code, Crc
 from zoo.core.devices import CPU, trusted_values
 from zoo.core.seeding import Purpose, keyed_generator, keyed_seed
@@ -43,7 +44,7 @@ def check_repeatable(code: Code, channel: Channel, ebn0_db: float, device: torch
 
     The seed would then mean nothing: runs with different seeds could share their noise, and no run could be continued.
     """
-    if type(channel).__module__.startswith("zoo."):
+    if not _runs_users_code(channel):
         return
 
     def sent() -> Tensor:
@@ -57,3 +58,9 @@ def check_repeatable(code: Code, channel: Channel, ebn0_db: float, device: torch
             f"{type(channel).__name__} gave different noise in two calls with equal generators; draw all of it from "
             "the generator that __call__ is given, or seed your own from that one in each call"
         )
+
+
+def _runs_users_code(channel: Channel) -> bool:
+    if isinstance(channel, SionnaLink) or not type(channel).__module__.startswith("zoo."):
+        return True
+    return isinstance(channel, WrappingChannel) and _runs_users_code(channel.channel)
