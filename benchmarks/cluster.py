@@ -29,8 +29,9 @@ from zoo.evaluation.speed import cpu_name
 from zoo.reports.tables import Table
 
 _CODE, _DECODER, _EBN0_DB = Benchmark("CCSDS_N128_K64"), "min-sum:iterations=50,stop=syndrome,precision=int16", 5.0
-_TURN_SECONDS, _TURNS = 7.0, 3
-_COST_BATCHES, _WARMING_BATCHES = 100_000, 10_000
+_TURN_SECONDS, _TURNS = 8.0, 2
+_COST_RUNS = (0.0, 100_000), (cluster.TASK_SECONDS, 30_000)
+_WARMING_BATCHES = 10_000
 _LOOPBACK_ONLY = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
 
 
@@ -79,7 +80,7 @@ def speed() -> Table:
         clients = {"One process": None, "One worker": one, "Two workers": two}
         for client in clients.values():
             simulate(200, client)
-        batches = round(200 * _TURN_SECONDS / timed(200, None)[0])
+        batches = round(500 * _TURN_SECONDS / timed(500, None)[0])
         turns = [{name: timed(batches, client) for name, client in clients.items()} for _ in range(_TURNS)]
     best, counts = {name: min(turn[name][0] for turn in turns) for name in clients}, turns[0]["One process"][1]
     rows = []
@@ -91,21 +92,21 @@ def speed() -> Table:
 
 def cost() -> Table:
     """Run the shortest tasks that there can be, and then those of the usual length, on one worker."""
-    columns = ["Tasks", "Batches in each", "Client (ms)", "Scheduler (ms)", "Client (MiB)", "Scheduler (MiB)"]
+    columns = ["Batches", "Tasks", "Client (ms)", "Scheduler (ms)", "Client (MiB)", "Scheduler (MiB)"]
     rows = []
     with DaskProcesses() as dask, distributed.Client(dask.address) as client:
         dask.add_worker()
         watched = psutil.Process(), dask.scheduler
-        for seconds in 0.0, cluster.TASK_SECONDS:
-            with patch.object(cluster, "TASK_SECONDS", seconds):
-                simulate(_WARMING_BATCHES, client)  # Dask's logs of recent events have a bound, and fill up first.
-                before = [*map(_usage, watched)]
-                with _counting_tasks(client) as tasks:
-                    simulate(_COST_BATCHES, client)
+        with patch.object(cluster, "TASK_SECONDS", 0.0):
+            simulate(_WARMING_BATCHES, client)
+        for seconds, batches in _COST_RUNS:
+            before = [*map(_usage, watched)]
+            with patch.object(cluster, "TASK_SECONDS", seconds), _counting_tasks(client) as tasks:
+                simulate(batches, client)
             pairs = list(zip(before, map(_usage, watched), strict=True))
             times = (f"{1e3 * (after[0] - first[0]) / tasks[0]:.1f}" for first, after in pairs)
             sizes = (f"{first[1]:.0f} to {after[1]:.0f}" for first, after in pairs)
-            rows.append([f"{tasks[0]:,}", f"{_COST_BATCHES / tasks[0]:,.0f}", *times, *sizes])
+            rows.append([f"{batches:,}", f"{tasks[0]:,}", *times, *sizes])
     return Table(columns, rows)
 
 

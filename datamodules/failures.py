@@ -26,12 +26,19 @@ class FailuresDataModule(GroupDataModule):
         path: The file of ``zoo eval --save-failures``.
         held_out: The share of the failures that is held out for validation and test; at least one, unless this is 0.
         fresh: The share of fresh blocks in a training batch. Each of the two groups weighs the same in the loss.
+        channel: That of the fresh blocks, in place of the simulation's.
         batch_size: Blocks in a training batch on each rank.
         eval_blocks: Fresh blocks in validation, and the most held-out failures.
     """
 
     def __init__(
-        self, path: str | Path, held_out: float = 0.2, fresh: float = 0.5, batch_size: int = 128, **kwargs: Any
+        self,
+        path: str | Path,
+        held_out: float = 0.2,
+        fresh: float = 0.5,
+        channel: Any = None,
+        batch_size: int = 128,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         for name, share in {"held_out": held_out, "fresh": fresh}.items():
@@ -42,7 +49,8 @@ class FailuresDataModule(GroupDataModule):
         failures = Failures.load(path)
         if not failures.blocks:
             raise ValueError(f"{path} holds no failures; simulate more blocks, or at a lower Eb/N0")
-        self.code, self.channel, self._source_seed = failures.run.code, failures.run.channel, failures.run.seed
+        self.code, self._run = failures.run.code, failures.run
+        self.channel = self._run.channel if channel is None else Channel.of(channel)
         self.codes = [self.code]
         check_batch_values(self.batch_size * self.code.n, "batch_size and the code")
         lost = LostBlocks.joined(list(failures.blocks.values()))
@@ -61,7 +69,7 @@ class FailuresDataModule(GroupDataModule):
         return [self.channel]
 
     def describe(self) -> dict[str, Any]:
-        source = f"{self.code.to_spec()} on {self.channel.to_spec()} with seed {self._source_seed}"
+        source = f"{self.code.to_spec()} on {self._run.channel.to_spec()} with seed {self._run.seed}"
         summary = f"{len(self._training[0]):,} failures of {source}, and {self._fresh_blocks} fresh blocks in a batch"
         return {"summary": summary, "batch_size": self.batch_size, "seed": self.seed}
 

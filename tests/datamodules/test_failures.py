@@ -33,6 +33,11 @@ def test_failures_get_new_messages_and_still_fail_and_the_held_out_ones_are_neve
     assert len(noise(held)) + len(noise([hard])) == len(noise([*held, hard])) == 60
 
 
+def test_fresh_blocks_may_have_another_channel():
+    fresh, _ = FailuresDataModule("f.npz", channel="Quantized:bits=2").train_batch(0)
+    assert len(fresh.llr[0].unique()) <= 3
+
+
 @pytest.mark.slow
 def test_lightning_fits_on_them(capsys):
     data = ["--data=datamodules.FailuresDataModule", "--data.path=f.npz", "--data.eval_blocks=16"]

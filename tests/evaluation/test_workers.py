@@ -50,6 +50,6 @@ def test_the_time_left_follows_this_runs_speed_alone(capsys, monkeypatch):
     monkeypatch.setattr("rich.console.monotonic", lambda: now[0])
     with pytest.raises(KeyboardInterrupt), point_progress(1.0, 10_000, enabled=True) as show:
         for now[0] in range(4):
-            show(10_000 + 10 * now[0], 10_630, 7)
+            show(10_000 + 10 * now[0], 10_600 + 10 * now[0], 7)
         raise KeyboardInterrupt
-    assert "0:01:00 left 7 of 10,030 wrong" in capsys.readouterr().err
+    assert "7 of 10,030 wrong, 0:01:00 left" in capsys.readouterr().err

@@ -19,6 +19,11 @@ from zoo.store.registry import CLASSICAL
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW = ("autoencoders.md", "tutorial.md", "own-matrix.md", "own-cne.md", "clusters.md", "evaluation.md")
+SLOW += ("error-floors.md", "sionna.md", "modulation.md")
+SHORTER = {
+    "error-floors.md": {"--ebn0-db 4,5,5.6": "--ebn0-db 4,4.5"},
+    "sionna.md": {"max_steps 500": "max_steps 3", "--max-blocks 4000": "--max-blocks 100"},
+}
 
 
 @pytest.mark.parametrize(
@@ -28,7 +33,11 @@ def test_every_snippet_runs(page, workdir):
     names = {"__name__": "snippets"}
     if "zoo decode capture.sigmf-meta" in page.read_text():  # The reader brings this recording.
         write_sigmf("capture", samples())
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S):
+    content = page.read_text()
+    for long, short in SHORTER.get(page.name, {}).items():
+        assert long in content
+        content = content.replace(long, short)
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", content, re.S):
         if file := re.match(r"# (\w+\.py)\n", text):  # The page tells the reader to save this one.
             (workdir / file[1]).write_text(text)
         elif language == "python":

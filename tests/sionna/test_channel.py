@@ -74,10 +74,10 @@ def test_a_run_continues_on_any_number_of_threads_and_only_with_the_same_link(wo
     def evaluate(link, blocks, **options):
         return zoo.evaluate("viterbi", CODE, 2, zoo.sionna.Channel(link), min_errors=9999, max_blocks=blocks, **options)
 
-    evaluate(Qpsk(), 100, out="r.json")
+    evaluate(used := Qpsk(), 100, out="r.json")
     torch.set_num_threads(3)
     try:
-        evaluate(Qpsk(), 20_000, out="r.json")
+        evaluate(used, 20_000, out="r.json")
     finally:
         torch.set_num_threads(1)
     assert Result.load("r.json") == evaluate(Qpsk(), 20_000)

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+_SET_BY_FIRST_CALL = "_built"
+"""The attribute in which Sionna's blocks note that they have been used."""
+
 
 def name_by_content(thing: Any) -> str:
     """Return the name of a function or of an object's class, and a checksum of the numbers and text that it holds.
@@ -42,7 +45,7 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, list | tuple):
         return list(thing)
     if isinstance(thing, dict):
-        return list(thing.items())
+        return [item for item in thing.items() if item[0] != _SET_BY_FIRST_CALL]
     if isinstance(thing, partial):
         return [thing.func, thing.args, thing.keywords]
     if inspect.ismethod(thing):

@@ -1,11 +1,13 @@
 """A Dask cluster as a simulation's workers."""
 
+import asyncio
 import logging
 import os
 import pickle
+import signal
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -30,7 +32,7 @@ TASK_SECONDS = 4.0
 """The longest that a task should take. Longer ones cost the client less, and lose more when a run is killed."""
 
 _TASKS_PER_THREAD, _BACKLOG = 2, 8
-_RECOUNT_SECONDS = 1.0
+_RECOUNT_SECONDS, _CLOSING_SECONDS = 1.0, 0.5
 _MOST_LOCAL_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
 _PLUGIN_PREFIX = "fec-zoo "
@@ -56,8 +58,22 @@ def local_cluster(workers: int) -> Iterator[Any]:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )
+
+    def ignore_signals() -> None:
+        """They reach all processes of a job, and this one is to save its files and then end the workers."""
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, signal.SIG_IGN)
+
+    async def end_workers() -> None:
+        """Do not wait for their tasks, which nobody wants now."""
+        await asyncio.gather(*(nanny.close(timeout=_CLOSING_SECONDS) for nanny in cluster.workers.values()))
+
     with cluster, connected(cluster) as client:
-        yield client
+        client.run(ignore_signals)
+        try:
+            yield client
+        finally:
+            cluster.sync(end_workers)
 
 
 @contextmanager
@@ -121,8 +137,11 @@ class _Cluster(Workers):
 
     @contextmanager
     def _pool(self, task: Task, step: int) -> Iterator[Pool]:
+        def submit(piece: Task) -> Future[Tally]:
+            return executor.submit(self._serve, self._order(piece), priority=-piece.blocks.start)
+
         with self._executor() as executor:
-            yield Pool(lambda piece: executor.submit(self._serve, self._order(piece)), self._at_once, _BACKLOG)
+            yield Pool(submit, self._at_once, _BACKLOG)
 
     def _task_blocks(self, start: int, share: int, latest: Tally | None) -> int:
         return 0 if latest is None else min(share, int(TASK_SECONDS * latest.blocks / latest.seconds))

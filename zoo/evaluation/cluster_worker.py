@@ -5,6 +5,7 @@ import threading
 import time
 from typing import Any
 
+from zoo.cli.support import keep_freed_memory
 from zoo.core.devices import as_device, device_name
 from zoo.core.seeding import global_generators, restored_afterwards
 from zoo.evaluation.batches import Simulator
@@ -51,6 +52,7 @@ def _simulator(parcel: Any, address: str) -> Simulator:
             except (ImportError, ValueError) as error:
                 raise ValueError(f"the worker {address} cannot run this simulation: {error}") from error
         use_one_thread()
+        keep_freed_memory()  # Dask has every large array mapped afresh, which makes a fast decoder 1.6 times slower.
         check_repeatable(run.code, run.channel, ebn0_db, device)
         parcel.simulators[thread] = Simulator(run, decoders, device)
     return parcel.simulators[thread]

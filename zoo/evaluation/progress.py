@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+
+_LONGEST_SECONDS = 1e9
 
 
 @contextmanager
@@ -15,18 +18,20 @@ def point_progress(ebn0_db: float, start: int, enabled: bool) -> Iterator[Callab
         yield lambda *_: None
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    times = TimeElapsedColumn(), TimeRemainingColumn(), TextColumn("left")
-    columns = TextColumn(f"Eb/N0 {ebn0_db:5g} dB"), BarColumn(), *times, TextColumn("{task.description}")
+    columns = TextColumn(f"Eb/N0 {ebn0_db:5g} dB"), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task("", total=None, completed=start)
+        task, began = bar.add_task("", total=None), bar.get_time()
 
         def show(blocks: int, expected: int, errors: int) -> None:
-            bar.update(task, completed=blocks, total=expected, description=f"{errors:,} of {blocks:,} wrong")
+            text = f"{errors:,} of {blocks:,} wrong"
+            if blocks > start:  # Rich's own estimate starts afresh whenever the total changes.
+                seconds = (bar.get_time() - began) * (expected - blocks) / (blocks - start)
+                text += f", {timedelta(seconds=round(min(seconds, _LONGEST_SECONDS)))} left"
+            bar.update(task, completed=blocks, total=expected, description=text)
 
         yield show
-        bar.columns = (*columns[:3], columns[-1])
         bar.update(task, completed=1, total=1, description="done")
 
 

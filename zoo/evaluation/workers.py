@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -117,13 +116,13 @@ class _Threads(Workers):
     @contextmanager
     def _pool(self, task: Task, step: int) -> Iterator[Pool]:
         threads, is_one_step = torch.get_num_threads(), task.blocks.start // step >= (task.blocks.stop - 1) // step
+        count = self._simulator.count
         if threads == 1 or is_one_step or not are_compiled(self.decoders, task.labels, self.run.code):
-            count = partial(self._simulator.count, clock=time.process_time)
-            yield Pool(partial(_CallingThread().submit, count), lambda: 1)
+            yield Pool(lambda piece: _CallingThread().submit(count, piece, time.process_time), lambda: 1)
             return
         executor = ThreadPoolExecutor(threads, initializer=use_one_thread)
         try:
-            yield Pool(partial(executor.submit, self._simulator.count), lambda: 2 * threads)
+            yield Pool(lambda piece: executor.submit(count, piece), lambda: 2 * threads)
         finally:
             executor.shutdown(cancel_futures=True)
             torch.set_num_threads(threads)  # The workers' setting would be that of any new thread.
