@@ -180,13 +180,14 @@ def _given_flags(context: typer.Context) -> set[str]:
 
 
 def _refuse_other_flags(given: set[str], for_recordings: set[str]) -> None:
+    for first, second in ("cluster", "workers"), ("recordings", "replay"):
+        if {first, second} <= given:
+            raise ValueError(f"--{first} and --{second} exclude each other; give only one")
     use = "--recordings" if "recordings" in given else "--replay" if "replay" in given else "a simulation"
     for name in sorted(given - {"decoders", "label", "progress"}):
         uses = ["--recordings"] if name in for_recordings else _USES.get(name, ["a simulation"])
         if use not in uses:
             raise ValueError(f"--{name.replace('_', '-')} is for {' or '.join(uses)}, not for {use}")
-    if {"cluster", "workers"} <= given:
-        raise ValueError("--workers starts a cluster on this machine, and --cluster names one that runs; give only one")
     if "max_failures" in given and "save_failures" not in given:
         raise ValueError("--max-failures limits the file of --save-failures; give that too")
 
