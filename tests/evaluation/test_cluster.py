@@ -240,6 +240,18 @@ def test_a_worker_without_the_device_and_a_decoders_error_are_reported(cluster):
 
 
 @slow
+def test_a_worker_needs_this_package_and_the_scheduler_does_not(cluster):
+    client, name = cluster.resize(1), "zoo.evaluation.cluster_worker"
+    client.run(lambda: sys.modules.update({name: None}))
+    try:
+        with pytest.raises(ValueError, match=r"the worker .* needs fec-zoo"):
+            zoo.evaluate(**LONG, cluster=client)
+    finally:
+        client.run(lambda: sys.modules.pop(name))
+    assert not client.run_on_scheduler(lambda: {"zoo", "torch"} & set(sys.modules))
+
+
+@slow
 def test_local_workers_listen_on_loopback_behind_tls_and_leave_nothing_behind(monkeypatch, capfd):
     monkeypatch.delenv("OMP_NUM_THREADS")
     environment, seen = set(os.environ), []

@@ -24,7 +24,7 @@ class Qpsk(phy.Block):
 
     def call(self, bits, ebn0_db, rate):
         no = self.loss * phy.utils.ebnodb2no(ebn0_db, 2, rate)
-        return self.demapper(self.awgn(self.mapper(bits), no), no)
+        return self.demapper(self.awgn(self.mapper(bits), no), no[..., None])
 
 
 def draws():
@@ -41,6 +41,11 @@ def test_each_block_has_its_own_level_and_the_sign_is_the_zoos():
     bits, levels = torch.randint(2, (2, 40_000)), torch.tensor([0.0, 5.0])
     wrong = (zoo.sionna.Channel(Qpsk())(bits, ebn0_db=levels, rate="1/2") > 0) != bits
     assert wrong.float().mean(1).tolist() == pytest.approx(stats.norm.sf(np.sqrt([1, 10**0.5])), rel=0.08)
+
+
+def test_one_level_arrives_as_one_value():
+    channel = zoo.sionna.Channel(lambda bits, ebn0_db, rate: bits * ebn0_db.item() * rate)
+    assert channel(torch.ones(3, 2), ebn0_db=4, rate="1/2").unique().tolist() == [2]
 
 
 def test_every_stream_follows_the_generator_and_is_put_back():

@@ -28,9 +28,9 @@ class SionnaLink(Channel):
     Their noise follows the zoo's seed, and the generators of Sionna and torch are left as they were.
 
     Args:
-        link: What is called as ``link(bits, ebn0_db, rate)``, with ``[blocks, n]`` float32 bits, ``[blocks]`` levels
-            and the code's rate, and returns ``[blocks, n]`` LLRs. Text such as ``my_links.tdl`` names one in a module
-            that has been imported.
+        link: What is called as ``link(bits, ebn0_db, rate)``, with ``[blocks, n]`` float32 bits and the code's rate,
+            and returns ``[blocks, n]`` LLRs. ``ebn0_db`` is a tensor: one value in ``evaluate``, and ``[blocks]`` in
+            training. Text such as ``my_links.tdl`` names a link in a module that has been imported.
         name: What result files call a link that is not given as text. By default it is the name of its class or
             function, and a checksum of the settings that it holds.
     """
@@ -69,6 +69,8 @@ class SionnaLink(Channel):
         levels, code_rate = self._levels_db(bits, ebn0_db)[:, 0].contiguous(), float(as_code_rate(rate))
         if not bits.numel():
             return bits
+        if not np.ndim(ebn0_db):  # Sionna's blocks all take one level, but differ in how they broadcast several.
+            levels = levels[0]
         seed = int(torch.randint(1 << 62, (), generator=generator, device=device_of(generator)))
         with _seeded(seed), _with_plain_rate(self.link, code_rate):
             llr = as_llr(self.link(rows(bits), levels, code_rate), None, f"the result of the link {self.name}")

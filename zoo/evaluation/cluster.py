@@ -7,7 +7,7 @@ import pickle
 import signal
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -159,7 +159,8 @@ class _Cluster(Workers):
         return _TASKS_PER_THREAD * max(self._threads, 1)
 
     @contextmanager
-    def _executor(self) -> Iterator[Executor]:
+    def _executor(self) -> Iterator[Any]:
+        """Yield Dask's ``concurrent.futures.Executor``, and explain its errors."""
         distributed, address = require("distributed", "cluster"), self._client.scheduler.address
         executor = self._client.get_executor(pure=False)
         try:
