@@ -21,8 +21,8 @@ import psutil
 import torch
 
 import zoo
-from zoo.cli.support import keep_freed_memory
 from zoo.codes import Benchmark
+from zoo.core.allocator import keep_freed_memory
 from zoo.evaluation import Counts, cluster, local_cluster
 from zoo.evaluation.source import batch_blocks
 from zoo.evaluation.speed import cpu_name

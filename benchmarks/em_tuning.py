@@ -11,7 +11,7 @@ import yaml
 from datamodules import WifiFaultsDataModule
 from lightning_modules.optimization import lr_factor
 from lightning_modules.recipes.receiver import receiver_loss
-from zoo.cli.support import keep_freed_memory
+from zoo.core.allocator import keep_freed_memory
 from zoo.models.receiver.em import TUNING, TUNING_FILE, Em
 
 _RATE, _VALIDATIONS = 0.06, 4

@@ -8,8 +8,8 @@ from pathlib import Path
 import torch
 
 import zoo
-from zoo.cli.support import keep_freed_memory
 from zoo.codes import LteTurbo
+from zoo.core.allocator import keep_freed_memory
 from zoo.evaluation.speed import cpu_name, least_seconds, measure_speed
 from zoo.reports.tables import Table
 from zoo.store.loading import load

@@ -21,7 +21,7 @@ import zoo
 from benchmarks.cards.figures import Figures
 from benchmarks.cards.recipe import recipe
 from benchmarks.measuring import Run
-from zoo.cli.support import keep_freed_memory
+from zoo.core.allocator import keep_freed_memory
 from zoo.evaluation import Result
 from zoo.reports.card import write_card
 from zoo.reports.ln_ber import FEW_ERRORS

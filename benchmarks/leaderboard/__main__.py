@@ -3,7 +3,7 @@
 import torch
 
 from benchmarks.leaderboard import page, thresholds
-from zoo.cli.support import keep_freed_memory
+from zoo.core.allocator import keep_freed_memory
 from zoo.reports.plots import plot_charts
 
 if __name__ == "__main__":

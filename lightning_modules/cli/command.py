@@ -27,7 +27,8 @@ from lightning_modules.checkpoints import AtomicCheckpoints, newest_checkpoint, 
 from lightning_modules.cli.configs import ConfigParser, config_name, find_config, own_error
 from lightning_modules.cli.nodes import on_every_node
 from lightning_modules.run_folder import RunFolder
-from zoo.cli.support import end_soon_after_interrupt, keep_freed_memory, one_line_errors, take_imports, take_option
+from zoo.cli.support import end_soon_after_interrupt, one_line_errors, take_imports, take_option
+from zoo.core.allocator import keep_freed_memory
 from zoo.core.files import sole_writer
 
 _CLIP = 1.0

@@ -5,10 +5,10 @@ import sys
 from zoo.cli.support import (
     LIGHTNING_COMMANDS,
     end_soon_after_interrupt,
-    keep_freed_memory,
     one_line_errors,
     take_imports,
 )
+from zoo.core.allocator import keep_freed_memory
 
 
 def main(args: list[str] | None = None) -> None:

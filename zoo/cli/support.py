@@ -1,10 +1,8 @@
 """What the ``zoo`` and ``lightning`` commands share."""
 
 import argparse
-import ctypes
 import importlib
 import os
-import platform
 import signal
 import socket
 import sys
@@ -94,12 +92,3 @@ def take_imports(args: list[str]) -> list[str]:
         except (ImportError, TypeError) as error:
             raise ValueError(f"--import {name}: {error}") from error
     return rest
-
-
-def keep_freed_memory() -> None:
-    """Have glibc reuse large freed blocks. Mapping each afresh costs a third of an LSTM's training step."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max = -1, -4
-        libc = ctypes.CDLL(None)
-        libc.mallopt(trim_threshold, 1 << 30)
-        libc.mallopt(mmap_max, 0)

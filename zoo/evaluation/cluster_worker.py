@@ -5,7 +5,7 @@ import threading
 import time
 from typing import Any
 
-from zoo.cli.support import keep_freed_memory
+from zoo.core.allocator import keep_freed_memory
 from zoo.core.devices import as_device, device_name
 from zoo.core.seeding import global_generators, restored_afterwards
 from zoo.evaluation.batches import Simulator

@@ -13,7 +13,10 @@ import numba
 from numba.core.caching import FunctionCache
 
 _PACKAGE = Path(__file__).parents[3]
-_CALLERS = {"cli", "decoders", "evaluation", "export", "models", "receivers", "recordings", "reports", "store", "wifi"}
+_CALLERS = {
+    *("cli", "decoders", "evaluation", "export", "lte", "models", "nr", "receivers", "recordings", "reports"),
+    *("sionna", "store", "wifi"),
+}
 """Packages that a kernel cannot import, so that editing them costs no compilation."""
 
 _PATIENCE_SECONDS = 2.0
