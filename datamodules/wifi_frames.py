@@ -64,7 +64,7 @@ class Frames:
 
 
 class WifiFaultsDataModule(NumberedDataModule):
-    """Frames of 802.11a and n at every rate, near the SNR where that rate starts to work, under random faults.
+    """Frames of 802.11a and n at every rate, near the SNR where ``em`` starts to pass them, under random faults.
 
     The faults are echoes, tones in and beyond the band, Bluetooth, impulses, a step of the gain, and clipping. The
     frames come through the receiver's own front end, mostly with excision. A few batches hold headers.
@@ -121,7 +121,7 @@ class WifiFaultsDataModule(NumberedDataModule):
 
 
 def needed_snr_db(mode: Mode) -> float:
-    """Return about where frames start to pass in white noise: 3.8 dB above the capacity's SNR."""
+    """Return about where the plain receiver passes all frames in white noise: 3.8 dB above the capacity's SNR."""
     return 10 * math.log10(2 ** (mode.data_bits / len(mode.subcarriers.data)) - 1) + 3.8
 
 
@@ -166,7 +166,7 @@ def _random_link(needed_db: float, rng: np.random.Generator) -> tuple[Link, floa
     )
     further_db = 0 if main == "none" else rng.exponential(1.2 + needed_db / 7)
     further_db += between(0, 15) * (rng.random() < 0.08)
-    return link, needed_db + between(-2, 1) + further_db + (1 + needed_db / 8) * (spread_ns > 0)
+    return link, needed_db + between(-3.6, -1) + further_db + (1 + needed_db / 8) * (spread_ns > 0)
 
 
 def _header_signs(symbols: Symbols, mode: Mode, length: int) -> Tensor:

@@ -7,8 +7,8 @@ neural-receiver-wifi:
     and {{ faults.table[-2][-1] }} dB in the median case.
   limits: >-
     Pick it when you have I/Q samples: `zoo decode` gives it the frames that the plain receiver fails. The networks pay
-    with 64-QAM under strong faults, and they can be fine-tuned to a radio's own. In white noise, `em` is as
-    good or slightly better. It is no decoder, and it is far slower than real time, as `em` is.
+    with 64-QAM under strong faults, and they can be fine-tuned to a radio's own. In white noise, the two are
+    level. It is no decoder, and it is far slower than real time, as `em` is.
   usage: |
     import numpy as np
 
@@ -25,7 +25,7 @@ neural-receiver-wifi:
     excision, by the cross-entropy of the coded bits after each round. A block below is an OFDM symbol. The constants of
     `em` were tuned first, by the same loss on the same faults (`python -m benchmarks.em_tuning`, 1,500 steps in three
     runs); its rounds and its rule for clipped samples were chosen on other simulated frames. The first network takes that
-    rule's place.
+    rule's place, and the constants go on learning with the networks.
   sections:
     faults:
       title: Simulated faults
@@ -69,7 +69,7 @@ neural-receiver-wifi:
         added to the samples; they are not distributed here. The model passes **{{ recorded.table[-1][-1] }}** of 588, `em` {{ recorded.table[3][-1] }} and `plain`
         {{ recorded.table[1][-1] }}. No frame passed with wrong bytes. **Nothing was trained or tuned on them, but they are not unseen:** the
         simulated faults are of their kinds, a prototype was scored on them, `tone` and `bluetooth` showed two bugs of the
-        plain receiver, and a checkpoint was scored on them once during training. Most files also give an ACK that
+        plain receiver, and a narrower network was scored on them twice. Most files also give an ACK that
         the list of frames lacks, which is not counted.
       script: benchmarks.cards.wifi_receiver:recordings_section
       arguments:

@@ -11,5 +11,5 @@ data:
     batch_symbols: 300
     seed: 1
 trainer:
-  max_steps: 10000
-  val_check_interval: 2000
+  max_steps: 21000
+  val_check_interval: 3000

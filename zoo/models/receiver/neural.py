@@ -16,15 +16,17 @@ _CONTEXT, _MOST_WIDTH = 48, 1024
 class NeuralReceiver(Em):
     """``em``, with one network that corrects the samples' residuals and one that corrects the subcarriers.
 
-    The first takes the place of the rule for clipped samples. All else of ``em`` runs as it is.
+    The first takes the place of the rule for clipped samples. All else of ``em`` runs as it is, but its
+    constants go on learning.
 
     Args:
         sample_width: The features of each sample.
         point_width: Those of each subcarrier of a symbol.
     """
 
-    def __init__(self, sample_width: int = 16, point_width: int = 16, rounds: int = 2, feedback: int = 2) -> None:
+    def __init__(self, sample_width: int = 32, point_width: int = 32, rounds: int = 2, feedback: int = 2) -> None:
         super().__init__(rounds, feedback)
+        self.constants = nn.Parameter(self.constants)
         self.samples = _Network(13, 7, 6, as_int(sample_width, "sample_width", 1, _MOST_WIDTH))
         self.points = _Network(11, 7, 4, as_int(point_width, "point_width", 1, _MOST_WIDTH), direct_inputs=6)
 
@@ -127,7 +129,9 @@ class NeuralReceiver(Em):
 
 
 class _Network(nn.Module):
-    """Two layers for each cell of a table of symbols. Between them, a cell hears its column, its row and its frame.
+    """Two layers for each cell of a table of symbols. Between them, its column and its row scale and shift a cell.
+
+    Each of those lines is told from the mean of its cells, from its two neighbours, and from the whole frame.
 
     Args:
         direct_inputs: Only so many of a cell's first features reach its own outputs, and the rest only those means.
@@ -141,7 +145,7 @@ class _Network(nn.Module):
         self.lines = nn.ModuleList(nn.Linear(3 * width + line_inputs, _CONTEXT) for _ in range(2))
         self.frame = nn.Linear(2 * _CONTEXT, 2 * _CONTEXT)
         self.middle = nn.ModuleList(nn.Linear(_CONTEXT, _CONTEXT) for _ in range(2))
-        self.back = nn.ModuleList(nn.Linear(_CONTEXT, width) for _ in range(2))
+        self.back = nn.ModuleList(nn.Linear(_CONTEXT, 2 * width) for _ in range(2))
         nn.init.zeros_(self.write.weight)
         nn.init.zeros_(self.write.bias)
 
@@ -159,7 +163,8 @@ class _Network(nn.Module):
         frame = _pointwise(self.frame, torch.cat([line.mean((-2, -1), keepdim=True) for line in lines]))
         mixed = _pointwise(self.mix, features[: self.direct_inputs] if self.direct_inputs else hidden)
         for line, whole, middle, back in zip(lines, frame.split(_CONTEXT), self.middle, self.back, strict=True):
-            mixed = mixed + _pointwise(back, (_pointwise(middle, line) + whole).relu())
+            shift, scale = _pointwise(back, (_pointwise(middle, line) + whole).relu()).chunk(2)
+            mixed = torch.addcmul(shift, mixed, 1 + scale)
         return _pointwise(self.write, mixed.relu_())
 
 
