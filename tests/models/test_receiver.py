@@ -67,5 +67,5 @@ def test_a_frame_gets_the_same_llrs_alone_as_in_a_batch(make, batch):
     torch.testing.assert_close(alone, together[:, :, 1:2], atol=2e-3, rtol=1e-3)
 
 
-def test_the_shipped_network_stands_on_the_constants_of_em():
-    assert torch.allclose(zoo.load("neural-receiver-wifi").constants, Em().constants)
+def test_a_new_network_starts_from_the_constants_of_em_and_may_learn_them():
+    assert torch.equal(dict(zoo.models.NeuralReceiver().named_parameters())["constants"], Em().constants)

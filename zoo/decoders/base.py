@@ -120,6 +120,8 @@ class Decoder(Model):
             coded: Also return the extrinsic LLRs of the transmitted bits.
             sent: The ``[..., k]`` true message bits, for a decoder with ``stop="genie"`` alone.
         """
+        if prior is None and sent is None and coded is False and (found := self._shortcut(llr, code, crc)):
+            return found
         self._check_request(code, prior, crc, coded, sent)
         given = as_real(llr, code.n, owner=code)
         leading, values = given.shape[:-1], rows(given)
@@ -154,6 +156,10 @@ class Decoder(Model):
     def decode_groups(self, groups: Sequence[tuple[Tensor, Code]]) -> list[Tensor]:
         """Return the logits of each ``(llr, code)`` of a training batch. A network may run them as one."""
         return [self(llr, code) for llr, code in groups]
+
+    def _shortcut(self, /, llr: Any, code: Any, crc: Any) -> Decoded | None:
+        """Return the result of an unchecked call if there is a quicker way to it, or else None."""
+        return None
 
     def _code_argument(self, given: Code | str, family: type[_Family]) -> _Family:
         """Check the ``code`` that a network is built for, and record it as text."""

@@ -11,9 +11,8 @@ from zoo.algorithms.request import Decoded, Request
 from zoo.algorithms.rules import CorrelationFactor, ExtrinsicRule, Factor
 from zoo.backends import ops
 from zoo.codes import Code, Convolutional, TailBiting
-from zoo.codes.crc import Check
 from zoo.codes.turbo import TrellisTurbo
-from zoo.core.inputs import ArrayLike, as_choice, as_float, as_int
+from zoo.core.inputs import as_choice, as_float, as_int
 from zoo.decoders import single_frames
 from zoo.decoders.base import Decoder
 from zoo.llr import int16
@@ -30,6 +29,7 @@ class DescribedDecoder(Decoder):
     """
 
     _bytes_per_bit = TRELLIS_BYTES_PER_BIT
+    _shortcut = single_frames.decode_single_frame
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -40,20 +40,6 @@ class DescribedDecoder(Decoder):
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         single_frames.forget(self)
-
-    def decode(
-        self,
-        llr: ArrayLike,
-        code: Code,
-        prior: ArrayLike | None = None,
-        crc: Check | None = None,
-        coded: bool = False,
-        *,
-        sent: ArrayLike | None = None,
-    ) -> Decoded:
-        is_plain = prior is None and sent is None and coded is False and self._checks_own_input
-        found = single_frames.decode_single_frame(self, llr, code, crc) if is_plain else None
-        return found or super().decode(llr, code, prior, crc, coded, sent=sent)
 
     def describe(self, code: Code) -> Algorithm:
         """Return what is to be run on ``code``."""

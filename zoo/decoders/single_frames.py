@@ -25,7 +25,7 @@ _kernels: "WeakKeyDictionary[DescribedDecoder, dict[tuple[Code, Check | None], B
 _kernels = WeakKeyDictionary()
 
 
-def decode_single_frame(decoder: "DescribedDecoder", llr: Any, code: Any, crc: Any) -> Decoded | None:
+def decode_single_frame(decoder: "DescribedDecoder", /, llr: Any, code: Any, crc: Any) -> Decoded | None:
     """Do as ``decoder.decode(llr, code, crc=crc)`` for ``[n]`` or ``[1, n]`` float32 LLRs, or return None."""
     if not (may_be_skipped() and isinstance(code, Code) and (crc is None or isinstance(crc, Check))):
         return None
@@ -55,7 +55,8 @@ def _keep(decoder: "DescribedDecoder", values: np.ndarray, code: Code, crc: Chec
     decoder.check_code(code)
     algorithm, request, kernel = decoder.describe(code), Request(crc=crc), None
     # Weights change unseen, and so may whatever a user's own class describes itself by.
-    is_settled = not algorithm.parameters() and type(decoder).__module__.startswith("zoo.decoders")
+    is_ours = type(decoder).__module__.startswith("zoo.decoders") and decoder._checks_own_input  # noqa: SLF001
+    is_settled = is_ours and not algorithm.parameters()
     needs_lead_in = isinstance(code, Convolutional) and code.start == "unknown"
     if is_settled and not needs_lead_in and (crc is None or "crc" in algorithm.features(code)):
         algorithm.check_call(torch.from_numpy(values), request)
