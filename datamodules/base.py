@@ -166,3 +166,8 @@ def _leave_signals_to_the_trainer(worker: int) -> None:
 
 def _unchanged(batch: Any) -> Any:
     return batch
+
+
+def held_out_count(share: float, total: int) -> int:
+    """Return how many of two or more items to hold out: at least one and never all, unless the share is 0."""
+    return min(max(round(share * total), 1), total - 1) if share else 0

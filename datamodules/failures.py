@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from datamodules.base import MOST_BLOCKS, check_batch_values
+from datamodules.base import MOST_BLOCKS, check_batch_values, held_out_count
 from datamodules.coded import GroupDataModule
 from datamodules.groups import Batch, Group
 from zoo.channels import Channel
 from zoo.core.devices import sent_ahead
-from zoo.core.inputs import as_float, as_int
+from zoo.core.inputs import as_int, as_share
 from zoo.core.seeding import Purpose, keyed_generator
 from zoo.evaluation import Failures, LostBlocks
 
@@ -41,9 +41,7 @@ class FailuresDataModule(GroupDataModule):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        for name, share in {"held_out": held_out, "fresh": fresh}.items():
-            if not 0 <= as_float(share, name) < 1:
-                raise ValueError(f"{name} must be at least 0 and below 1, got {share}")
+        held_out, fresh = as_share(held_out, "held_out"), as_share(fresh, "fresh")
         self.batch_size = as_int(batch_size, "batch_size", 1, MOST_BLOCKS)
         self._fresh_blocks = int(fresh * self.batch_size)
         failures = Failures.load(path)
@@ -104,6 +102,6 @@ class FailuresDataModule(GroupDataModule):
         distinct = np.unique(numbers)
         if share and len(distinct) < 2:
             raise ValueError("there is only one failure, so none can be held out; give held_out=0")
-        count = min(max(round(share * len(distinct)), 1), len(distinct) - 1) if share else 0
+        count = held_out_count(share, len(distinct))
         order = torch.randperm(len(distinct), generator=keyed_generator(self.seed, Purpose.TEST))
         return np.isin(numbers, distinct[order[:count].numpy()])

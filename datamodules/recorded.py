@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from datamodules.base import MOST_BLOCKS
+from datamodules.base import MOST_BLOCKS, held_out_count
 from datamodules.coded import GroupDataModule
 from datamodules.groups import Batch, Group, by_code
 from zoo import recordings
@@ -51,7 +51,7 @@ class RecordedDataModule(GroupDataModule):
         names = sorted({frame.recording for frame in frames})
         if held_out and len(names) < 2:
             raise ValueError(f"all frames in {folder} are from {names[0]}, so none can be held out; give held_out=0")
-        count = min(max(round(held_out * len(names)), 1), len(names) - 1) if held_out else 0
+        count = held_out_count(held_out, len(names))
         held = {
             names[i] for i in torch.randperm(len(names), generator=keyed_generator(self.seed, Purpose.TEST))[:count]
         }

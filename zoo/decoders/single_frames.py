@@ -55,8 +55,7 @@ def _keep(decoder: "DescribedDecoder", values: np.ndarray, code: Code, crc: Chec
     decoder.check_code(code)
     algorithm, request, kernel = decoder.describe(code), Request(crc=crc), None
     # Weights change unseen, and so may whatever a user's own class describes itself by.
-    is_ours = type(decoder).__module__.startswith("zoo.decoders") and decoder._checks_own_input  # noqa: SLF001
-    is_settled = is_ours and not algorithm.parameters()
+    is_settled = type(decoder).__module__.startswith("zoo.decoders") and not algorithm.parameters()
     needs_lead_in = isinstance(code, Convolutional) and code.start == "unknown"
     if is_settled and not needs_lead_in and (crc is None or "crc" in algorithm.features(code)):
         algorithm.check_call(torch.from_numpy(values), request)
