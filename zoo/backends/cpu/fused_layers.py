@@ -17,8 +17,8 @@ from zoo.backends.cpu.networks import PRODUCTS_A_BIT, addresses, needs_torch
 from zoo.backends.cpu.threads import in_threads
 from zoo.core.devices import parts_and_tensors
 
-_PIECE = 192
-"""Positions whose rows stay in the cache. It is a multiple of the kernel's tiles."""
+_PIECE = 480
+"""Enough positions to repay the start of each instruction, and a multiple of the kernel's tiles."""
 
 
 class _Plan(NamedTuple):
