@@ -22,3 +22,22 @@ collect_ignore = [] if find_spec("triton") else ["zoo/backends/triton/kernels"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def seeded(request):
+    """Seed every test, and give each docstring's example an empty folder for its files."""
+    torch.manual_seed(0)
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("workdir")
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def pytest_itemcollected(item):
+    if item.name == "zoo.evaluation.cluster.local_cluster":  # Its example starts processes.
+        item.add_marker(pytest.mark.slow)

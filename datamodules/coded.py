@@ -22,6 +22,20 @@ class GroupDataModule(NumberedDataModule):
 
     Attributes:
         codes: Every code that a batch can hold, if known. One that a model cannot decode is then refused early.
+
+    Examples:
+        >>> import zoo
+        >>> from datamodules import Group, GroupDataModule
+        >>> class Noiseless(GroupDataModule):
+        ...     def draw_training(self, number, generator):
+        ...         return self.draw_evaluation(8, generator, shift_db=0.0)
+        ...
+        ...     def draw_evaluation(self, blocks, generator, shift_db):
+        ...         code = zoo.codes.Wifi(40)
+        ...         bits = code.random_bits(blocks, generator)
+        ...         return [Group(code, bits, 4 * code.encode(bits) - 2)]
+        >>> Noiseless().train_batch(7)[0].bits.equal(Noiseless().train_batch(7)[0].bits)
+        True
     """
 
     codes: Sequence[Code] = ()
@@ -47,6 +61,12 @@ class CodedDataModule(GroupDataModule):
         eval_blocks: Blocks of each code in validation, test and prediction.
         seed: The seed of all data. That of ``seed_everything`` moves the training batches too.
         num_workers: Loader processes. They work on the CPU, where they change no batch.
+
+    Examples:
+        >>> from datamodules import CodedDataModule
+        >>> data = CodedDataModule(["Wifi:k=40", "Wifi:k=40,rate=3/4"], ebn0_db=2.0, offsets_db=[0, 1], batch_size=8)
+        >>> [tuple(group.llr.shape) for group in data.train_batch(0)]
+        [(4, 92), (4, 62)]
     """
 
     def __init__(

@@ -29,6 +29,14 @@ class FailuresDataModule(GroupDataModule):
         channel: That of the fresh blocks, in place of the simulation's.
         batch_size: Blocks in a training batch on each rank.
         eval_blocks: Fresh blocks in validation, and the most held-out failures.
+
+    Examples:
+        >>> import zoo
+        >>> from datamodules import FailuresDataModule
+        >>> _ = zoo.evaluate("max-log-map", "LteTurbo:k=40", 2.0, save_failures="lost.npz")
+        >>> fresh, failures = FailuresDataModule("lost.npz", fresh=0.25, batch_size=16).train_batch(0)
+        >>> len(fresh.bits), len(failures.bits)
+        (4, 12)
     """
 
     def __init__(

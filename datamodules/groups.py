@@ -24,6 +24,17 @@ class Group(NamedTuple):
     Attributes:
         ebn0_db: The ``[blocks]`` levels, if they are known.
         truth: The ``[blocks, n]`` genie LLRs, of a receiver that knows the channel, if the source has them.
+
+    Examples:
+        >>> from torch.utils.data import DataLoader
+        >>> import zoo
+        >>> from datamodules import Group
+        >>> code = zoo.codes.Wifi(40)
+        >>> bits = code.random_bits(6)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=3.0)
+        >>> loader = DataLoader([Group(code, *block) for block in zip(bits, llr)], batch_size=4)
+        >>> [len(group.bits) for batch in loader for group in batch]
+        [4, 2]
     """
 
     code: Code
@@ -61,7 +72,7 @@ def by_code(groups: Iterable[Group]) -> Batch:
 def rate_label(code: Code) -> str:
     """Return a code's label, with the simple rate that its length was rounded up from, if there is one.
 
-    Example:
+    Examples:
         >>> rate_label(Code.of("LteTurbo:k=40,rate=3/4")), rate_label(Code.of("LteTurbo:k=40"))
         ('3/4', '10/33')
     """

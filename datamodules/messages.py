@@ -71,6 +71,13 @@ class MessageDataModule(NumberedDataModule):
         n: Real symbols, likewise; without a model 128.
         eval_ebn0_db: The Eb/N0 of validation, test and prediction.
         channel: One that carries real symbols: ``Awgn``, ``Rayleigh``, ``Bursty``, ``StudentT``, or your own.
+
+    Examples:
+        >>> from datamodules import MessageDataModule, Phase
+        >>> phases = [Phase("encoder", 32, ebn0_db=(4, 4)), Phase("decoder", 16, ebn0_db=(1, 4), steps=5)]
+        >>> data = MessageDataModule(phases, k=16, n=48)
+        >>> [(data.train_batch(step).part, len(data.train_batch(step).bits)) for step in (0, 1, 6)]
+        [('encoder', 32), ('decoder', 16), ('encoder', 32)]
     """
 
     _eval_batch = 256

@@ -72,6 +72,13 @@ class MixedDataModule(CodedDataModule):
         links_per_batch: How many are drawn for a batch.
         quantized: The chance that a link is put inside a ``Quantized`` channel of 3 to 8 bits.
         erased: The chance that up to a tenth of its LLRs are set to zero.
+
+    Examples:
+        >>> from datamodules import Link, MixedDataModule
+        >>> links = [Link("Bursty", share=2), Link("Rayleigh:modulation=16qam")]
+        >>> data = MixedDataModule(links, codes=["Wifi:k=40"], ebn0_db=2.0, batch_size=16)
+        >>> [tuple(group.llr.shape) for group in data.train_batch(0)]
+        [(16, 92)]
     """
 
     def __init__(

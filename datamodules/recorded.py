@@ -33,6 +33,16 @@ class RecordedDataModule(GroupDataModule):
     Attributes:
         training_frames: The frames of the other recordings, labelled or not.
         held_out_frames: Those of the held-out ones, for ``zoo.recordings.score``.
+
+    Examples:
+        >>> import zoo
+        >>> psdu = zoo.wifi.with_fcs(b"ten bytes!")
+        >>> (2 * zoo.wifi.encode(psdu, rate="3/4") - 1).numpy().tofile("frame.f32")
+        >>> from datamodules import RecordedDataModule
+        >>> data = RecordedDataModule("frame.f32", {"rate": "3/4", "length": 14}, held_out=0, batch_size=4)
+        >>> data.setup("fit")
+        >>> [len(group.bits) for group in data.train_batch(0)]
+        [4]
     """
 
     def __init__(

@@ -72,6 +72,12 @@ class WifiFaultsDataModule(NumberedDataModule):
     Args:
         batch_symbols: About how many OFDM symbols a batch has. Its frames are of one rate and length.
         eval_blocks: The batches of a validation.
+
+    Examples:
+        >>> from datamodules import WifiFaultsDataModule
+        >>> frames = WifiFaultsDataModule(batch_symbols=40).train_batch(0)
+        >>> set(frames.signs.unique().tolist()) <= {-1, 0, 1}
+        True
     """
 
     _eval_batch = 1

@@ -40,11 +40,26 @@ class WifiSamplesDataModule(NumberedDataModule):
 
     Args:
         folder: Files of samples as ``zoo decode`` reads them, or one such file.
-        sample_rate: As for ``zoo decode``, like the next four.
+        sample_rate: In Hz, for files that do not say it.
+        dtype: The type of raw samples, such as ``cs8``, if the extension does not say it.
+        offset_hz: How far the channel's centre is above that of the samples.
+        bandwidth_hz: The channel's: 20e6, 10e6 or 5e6.
+        antenna: Which channel of a SigMF recording to read, counted from 0.
         labeller: The receivers that find the frames. By default those of ``zoo decode``.
         most_frames: No more are read once so many have passed.
         held_out: The share of those frames, the last ones, that is held out for validation and test.
         batch_symbols: The most OFDM symbols in a batch, unless one frame has more. Its frames are laid out alike.
+
+    Examples:
+        >>> import numpy as np
+        >>> import zoo
+        >>> from datamodules import WifiSamplesDataModule
+        >>> frame = np.pad(zoo.wifi.transmit(zoo.wifi.with_fcs(bytes(40)), mbps=24), 200)
+        >>> np.tile(frame, 10).tofile("radio.cf32")
+        >>> data = WifiSamplesDataModule("radio.cf32", sample_rate=20e6)
+        >>> data.setup("fit")
+        >>> str(data.train_batch(0).code.nominal_rate)  # That of 24 Mb/s.
+        '1/2'
     """
 
     def __init__(

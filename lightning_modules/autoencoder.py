@@ -71,6 +71,18 @@ class AutoencoderModule(ZooModule):
         grow: Larger values of the model's ``width``, ``depth``, ``encoder_width`` or ``encoder_depth``. It starts with
             the same output.
         spread_seed: Replace a turbo autoencoder's interleaver by one that keeps neighbours apart, from this seed.
+
+    Examples:
+        >>> from lightning import Trainer
+        >>> from datamodules import MessageDataModule, Phase
+        >>> from lightning_modules import AutoencoderModule
+        >>> options = {"k": 16, "encoder": "cnn", "encoder_width": 8, "width": 8, "depth": 2, "iterations": 1}
+        >>> module = AutoencoderModule(architecture="turboae", options=options, union_bound=1)
+        >>> data = MessageDataModule([Phase("joint", batch_size=16, ebn0_db=(2, 5))], eval_blocks=16)
+        >>> trainer = Trainer(max_steps=2, logger=False, enable_progress_bar=False, enable_model_summary=False)
+        >>> trainer.fit(module, data)
+        >>> module.decoder.code.k, module.decoder.code.n
+        (16, 32)
     """
 
     decoder: Autoencoder

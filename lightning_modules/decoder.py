@@ -27,6 +27,17 @@ class DecoderModule(ZooModule):
         optimizer: SOAP, Adam, AdamW with a weight decay of 0.01, or what makes any torch optimiser from parameters.
         lr: The peak learning rate. By default 3e-3, or that of an optimiser of your own.
         freeze_norm: Keep batch norm on its stored statistics, as at inference.
+
+    Examples:
+        >>> from lightning import Trainer
+        >>> from datamodules import CodedDataModule
+        >>> from lightning_modules import DecoderModule
+        >>> module = DecoderModule(start_from="tinyturbo-lte", optimizer="adam", lr=1e-2)
+        >>> data = CodedDataModule(["LteTurbo:k=40"], ebn0_db=2.0, channel="Rayleigh", batch_size=16, eval_blocks=16)
+        >>> trainer = Trainer(max_steps=2, logger=False, enable_progress_bar=False, enable_model_summary=False)
+        >>> trainer.fit(module, data)
+        >>> module.decoder.weights.equal(DecoderModule(start_from="tinyturbo-lte").decoder.weights)
+        False
     """
 
     def __init__(

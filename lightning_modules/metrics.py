@@ -11,7 +11,14 @@ from zoo.core.inputs import as_bits, as_llr
 
 
 class ErrorRates(Metric):
-    """BER and BLER, from whole-number counts that add exactly across batches and ranks."""
+    """BER and BLER, from whole-number counts that add exactly across batches and ranks.
+
+    Examples:
+        >>> import torch
+        >>> from lightning_modules import ErrorRates
+        >>> ErrorRates()(torch.tensor([[3.0, -1.0], [2.0, 5.0]]), torch.tensor([[1, 0], [1, 0]]))
+        {'ber': tensor(0.2500), 'bler': tensor(0.5000), 'bit_errors': tensor(1), 'block_errors': tensor(1)}
+    """
 
     full_state_update = False
     higher_is_better = False

@@ -11,5 +11,13 @@ from lightning_modules.callbacks.progress import StepProgressBar
 
 
 def default_callbacks() -> list[Callback]:
-    """Return the callbacks that the command trains with, for a ``Trainer`` of your own."""
+    """Return the callbacks that the command trains with, for a ``Trainer`` of your own.
+
+    Examples:
+        >>> from lightning import Trainer
+        >>> from lightning_modules import ExportModel, default_callbacks
+        >>> trainer = Trainer(max_steps=1000, callbacks=default_callbacks(), default_root_dir="run")
+        >>> any(isinstance(callback, ExportModel) for callback in trainer.callbacks)
+        True
+    """
     return [Monitor(), PeriodicCheckpoint(), Preemption(), RememberRun(), ExportModel(), StepProgressBar()]

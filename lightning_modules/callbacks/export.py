@@ -32,6 +32,18 @@ class ExportModel(Callback):
 
     Args:
         command: The command to record in the model's history.
+
+    Examples:
+        >>> from lightning import Trainer
+        >>> import zoo
+        >>> from datamodules import CodedDataModule
+        >>> from lightning_modules import DecoderModule, ExportModel
+        >>> data = CodedDataModule(["LteTurbo:k=40"], ebn0_db=2.0, batch_size=16, eval_blocks=16)
+        >>> quiet = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
+        >>> trainer = Trainer(max_steps=2, callbacks=[ExportModel()], default_root_dir="run", **quiet)
+        >>> trainer.fit(DecoderModule(architecture="tinyturbo"), data)
+        >>> zoo.load("./run/model").history[-1]["steps"]
+        2
     """
 
     def __init__(self, command: str | None = None) -> None:

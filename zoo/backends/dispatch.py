@@ -37,6 +37,15 @@ def use_backend(name: str) -> Iterator[None]:
 
     Args:
         name: ``"cpu"`` or ``"triton"`` for the kernels of the CPU or of a GPU, or ``"reference"`` for plain torch.
+
+    Examples:
+        >>> import zoo
+        >>> code, decoder = zoo.codes.Wifi(8), zoo.load("viterbi")
+        >>> llr = zoo.channels.Awgn().send(code, code.random_bits(2), ebn0_db=3.0)
+        >>> with zoo.use_backend("reference"):
+        ...     expected = decoder(llr, code)
+        >>> expected.equal(decoder(llr, code))
+        True
     """
     _forced.append(as_choice(name, "the back end", BACKENDS))
     try:

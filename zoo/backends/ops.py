@@ -105,7 +105,7 @@ def osd(search: OsdSearch, generator: np.ndarray, llr: Tensor, beliefs: Tensor) 
 def linear_scan(decay: Tensor, drive: Tensor) -> Tensor:
     """Solve ``h[t] = decay[t] * h[t - 1] + drive[t]`` from ``h = 0``, along axis 1. Gradients flow through it.
 
-    Example:
+    Examples:
         >>> linear_scan(torch.full((1, 3, 1), 0.5), torch.ones(1, 3, 1)).flatten().tolist()
         [1.0, 1.5, 1.75]
     """
@@ -132,7 +132,7 @@ def fused_layers(layers: Layers, *inputs: Tensor) -> Any:
         inputs: ``[blocks, positions, ...]`` with up to two axes of features. All but the first may have a single block
             or a single position.
 
-    Example:
+    Examples:
         >>> layers = nn.Sequential(nn.Linear(3, 8), nn.SiLU(), nn.Linear(8, 2)).requires_grad_(False)
         >>> fused_layers(layers, torch.ones(5, 100, 3)).shape
         torch.Size([5, 100, 2])

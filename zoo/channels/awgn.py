@@ -12,6 +12,12 @@ class Awgn(Channel):
 
     Args:
         modulation: The Gray-labelled constellation.
+
+    Examples:
+        >>> import zoo
+        >>> llr = zoo.channels.Awgn()([1, 0, 0, 1], ebn0_db=20.0, rate="1/2")
+        >>> (llr > 0).tolist()
+        [True, False, False, True]
     """
 
     def __init__(self, modulation: ModulationName = "bpsk") -> None:

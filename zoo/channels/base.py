@@ -32,6 +32,16 @@ class Channel(Value):
 
     Attributes:
         bits_per_symbol: Coded bits that each unit-energy symbol carries.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> class Erasing(zoo.channels.Channel):
+        ...     def __call__(self, sent, *, ebn0_db, rate, generator=None):
+        ...         is_kept = torch.rand(sent.shape, generator=generator, device=sent.device) > 0.1
+        ...         return 10 * (2 * sent - 1) * is_kept
+        >>> zoo.evaluate("viterbi", "Wifi:k=120", 0.0, Erasing(), max_blocks=100).points[0.0]["viterbi"].block_errors
+        0
     """
 
     bits_per_symbol: int = 1

@@ -40,6 +40,12 @@ class BlockFading(WrappingChannel):
         depth_db: A part lies up to this far below the strongest level.
         lost: The chance that a part fades away altogether, if the others can make up for it.
         even_esn0_db: The Es/N0 of that even block on AWGN. By default, that of each coded bit here.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.BlockFading("Awgn", parts=4, depth_db=10)
+        >>> channel.send(code, code.random_bits(4), ebn0_db=4.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(

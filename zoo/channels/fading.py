@@ -47,6 +47,12 @@ class Rayleigh(FadingChannel):
         modulation: The Gray-labelled constellation.
         demapper: ``"weighted"`` gives exact LLRs. ``"distance"`` gives bare differences of squared distances after
             equalisation, which ignore how deep each fade was.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.Rayleigh("16qam")
+        >>> channel.send(code, code.random_bits(4), ebn0_db=10.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(self, modulation: ModulationName = "bpsk", demapper: DemapperName = "weighted") -> None:

@@ -49,6 +49,12 @@ class Bursty(_ImpulsiveChannel):
         probability: The chance that a symbol is hit, independently of the others.
         llr: ``"gaussian"`` is ``2y / σ²``, from a receiver that knows nothing of the bursts. ``"exact"`` knows their
             distribution, but not where they fall.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.Bursty(sigma=5.0, probability=0.01)
+        >>> channel.send(code, code.random_bits(4), ebn0_db=4.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(self, sigma: float = 5.0, probability: float = 0.01, llr: LlrName = "gaussian") -> None:
@@ -79,6 +85,12 @@ class StudentT(_ImpulsiveChannel):
     Args:
         dof: The degrees of freedom, above 2. Fewer give heavier tails.
         llr: ``"gaussian"`` is ``2y / σ²``. ``"exact"`` knows the distribution.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.StudentT(dof=3)
+        >>> channel.send(code, code.random_bits(4), ebn0_db=4.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(self, dof: float = 3.0, llr: LlrName = "gaussian") -> None:

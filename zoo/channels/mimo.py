@@ -30,6 +30,12 @@ class MimoOfdm(FadingChannel):
         demapper: ``"weighted"`` scales each stream's LLRs by its SINR after detection, as a real receiver does.
             ``"distance"`` is the paper's: bare differences of squared distances.
         taps: Channel taps, one sample apart.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.MimoOfdm("16qam", csi="perfect")
+        >>> channel.send(code, code.random_bits(4), ebn0_db=20.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(

@@ -9,7 +9,7 @@ from torch.nn.functional import logsigmoid, pad
 
 from zoo.channels.demapper import bit_llrs, level_labels, level_metrics
 from zoo.core.devices import is_inspected, table
-from zoo.core.inputs import ArrayLike, as_bits, as_choice, as_int, as_llr, as_real, as_tensor, saturate
+from zoo.core.inputs import ArrayLike, as_bits, as_choice, as_int, as_llr, as_real, as_tensor, broadcast, saturate
 
 ModulationName: TypeAlias = Literal["bpsk", "qpsk", "16qam", "64qam", "256qam"]
 
@@ -31,7 +31,7 @@ class Modulation:
         levels: Those of one axis, by the number that their bits spell.
         sides: For each bit of an axis, the places of the levels at which it is 0, then of those at which it is 1.
 
-    Example:
+    Examples:
         >>> qam = Modulation("16qam")
         >>> (qam.llr(qam.modulate([0, 1, 1, 0]), snr=100) > 0).int().tolist()
         [0, 1, 1, 0]
@@ -99,13 +99,13 @@ class Modulation:
         if is_inspected(received) and not received.isfinite().all():
             raise ValueError("symbols must be finite; give a lost one any value, and an snr of 0")
         ratio = as_real(snr.reshape(snr.shape or 1) if isinstance(snr, Tensor) else np.atleast_1d(snr), None, "snr")
-        ratio = _broadcast(ratio.to(received.device, torch.float32), received.shape, "snr")
+        ratio = broadcast(ratio.to(received.device, torch.float32), received.shape, "snr")
         if is_inspected(ratio) and (wrong := ~((ratio >= 0) & (ratio <= _LARGEST_SNR))).any():
             raise ValueError(f"snr must be a ratio from 0 to {_LARGEST_SNR:g}, not in dB; got {ratio[wrong][0]:g}")
         if prior is None:
             return self.exact_llr(received, ratio)
         shape = (*received.shape[:-1], received.shape[-1] * self.bits)
-        known = _broadcast(saturate(as_llr(prior, shape[-1], "prior")).to(received.device), shape, "prior")
+        known = broadcast(saturate(as_llr(prior, shape[-1], "prior")).to(received.device), shape, "prior")
         return self._extrinsic_llr(received, ratio, known)
 
     def exact_llr(self, symbols: Tensor, snr: Tensor) -> Tensor:
@@ -139,13 +139,6 @@ class Modulation:
     def _by_axis(self, values: Tensor) -> Tensor:
         """Map ``[..., n]`` values to ``[..., symbols, axes, bits of an axis]``."""
         return values.unflatten(-1, (values.shape[-1] // self.bits, self.axes, len(self._shifts)))
-
-
-def _broadcast(values: Tensor, shape: tuple[int, ...], name: str) -> Tensor:
-    try:
-        return values.expand(shape)
-    except RuntimeError:
-        raise ValueError(f"{name} must broadcast to shape {tuple(shape)}, got {tuple(values.shape)}") from None
 
 
 def complex_normal(shape: tuple[int, ...], like: Tensor, generator: torch.Generator | None) -> Tensor:

@@ -32,6 +32,12 @@ class Multipath(FadingChannel):
         demapper: ``"weighted"`` gives exact LLRs. ``"awgn"`` demaps the equaliser's output as if it had come through
             white noise alone. ``"distance"`` gives bare differences of squared distances, once its bias is removed.
         subcarriers: How many are in use.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.Multipath("EVA", "qpsk")
+        >>> channel.send(code, code.random_bits(4), ebn0_db=15.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(

@@ -20,6 +20,12 @@ class Quantized(WrappingChannel):
         channel: The other channel, as an object or as text.
         bits: The word length. Values run to ±(2^(bits − 1) − 1) steps.
         mean_steps: How many steps the mean magnitude is.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.Quantized("Awgn", bits=3, mean_steps=2)
+        >>> len(channel.send(code, code.random_bits(1), ebn0_db=2.0).unique())  # From -3 to 3 steps.
+        7
     """
 
     def __init__(self, channel: Any = "Awgn", bits: int = 5, mean_steps: float = 4.0) -> None:

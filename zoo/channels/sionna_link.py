@@ -33,6 +33,16 @@ class SionnaLink(Channel):
             training. Text such as ``my_links.tdl`` names a link in a module that has been imported.
         name: What result files call a link that is not given as text. By default it is the name of its class or
             function, and a checksum of the settings that it holds.
+
+    Examples:
+        >>> import zoo
+        >>> from sionna.phy import channel, mapping, utils
+        >>> def link(bits, ebn0_db, rate):
+        ...     no = utils.ebnodb2no(ebn0_db, 2, rate)
+        ...     return mapping.Demapper("app", "qam", 2)(channel.AWGN()(mapping.Mapper("qam", 2)(bits), no), no)
+        >>> result = zoo.evaluate("viterbi", "Wifi:k=120", 8.0, zoo.sionna.Channel(link), max_blocks=10)
+        >>> result.points[8.0]["viterbi"].block_errors
+        0
     """
 
     def __init__(self, link: Callable[..., Any] | str, name: str | None = None) -> None:

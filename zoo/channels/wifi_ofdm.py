@@ -32,6 +32,12 @@ class WifiOfdm(Channel):
             pilots, and then takes both as true. ``"perfect"`` knows them.
         training_symbols: How many of them are averaged.
         demapper: ``"max-log"`` looks only at the nearest point with a 0 and the nearest with a 1.
+
+    Examples:
+        >>> import zoo
+        >>> code, channel = zoo.codes.Wifi(120), zoo.channels.WifiOfdm("16qam", delay_ns=100)
+        >>> channel.send(code, code.random_bits(4), ebn0_db=12.0).shape
+        torch.Size([4, 252])
     """
 
     def __init__(

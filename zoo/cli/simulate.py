@@ -209,7 +209,7 @@ def _check_outputs(out: Path | None, plot: Path | None, table: Path | None, has_
 def parse_points(text: str) -> list[float]:
     """Read a list of values and ranges.
 
-    Example:
+    Examples:
         >>> parse_points("-1,0:1:0.5")
         [-1.0, 0.0, 0.5, 1.0]
     """

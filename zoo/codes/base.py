@@ -35,6 +35,17 @@ class Code(Value):
         binary: Whether ``encode`` gives bits. A learned code gives real symbols.
         baselines: The classical decoders that a model of this family is compared with, the best first. They take LLRs
             at any scale.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> class Repetition(zoo.codes.Code):
+        ...     k, n = 2, 6
+        ...
+        ...     def encode(self, bits):
+        ...         return bits.repeat_interleave(3, -1)
+        >>> Repetition().encode(torch.tensor([1.0, 0.0])), Repetition().rate
+        (tensor([1., 1., 1., 0., 0., 0.]), Fraction(1, 3))
     """
 
     k: int

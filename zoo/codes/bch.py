@@ -27,7 +27,7 @@ class Bch(CheckedCode):
     Attributes:
         t: The number of errors that the code is designed to correct.
 
-    Example:
+    Examples:
         >>> Bch(7, 4).encode([0, 0, 0, 1]).int().tolist(), Bch(63, 45).t
         ([0, 0, 0, 1, 0, 1, 1], 3)
     """

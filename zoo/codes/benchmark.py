@@ -42,7 +42,7 @@ class Benchmark(CheckedCode):
     Attributes:
         family: As the papers' tables name it.
 
-    Example:
+    Examples:
         >>> code = Benchmark("LDPC_N49_K24")
         >>> code.k, tuple(code.parity_check_matrix.shape)
         (24, (28, 49))

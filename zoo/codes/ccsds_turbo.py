@@ -34,7 +34,7 @@ class CcsdsTurbo(Turbo):
         k: Message bits: 1784, 3568, 7136 or 8920.
         rate: The nominal rate: 1/2, 1/3, 1/4 or 1/6.
 
-    Example:
+    Examples:
         >>> CcsdsTurbo(1784).n, CcsdsTurbo(8920, "1/6").n
         (3576, 53544)
     """

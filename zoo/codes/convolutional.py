@@ -34,7 +34,7 @@ class Convolutional(Code):
         start: The encoder's first state, as far as a decoder knows: ``"zero"``, or ``"unknown"`` for a piece that is
             cut from a stream. ``encode`` starts in state zero either way.
 
-    Example:
+    Examples:
         >>> Convolutional(1, ("7", "5")).encode([1]).int().tolist()
         [1, 1, 1, 0, 1, 1]
     """
@@ -104,7 +104,7 @@ class Wifi(Convolutional):
 
     ``code.rate`` is the true rate ``k / n``, a little under the nominal one.
 
-    Example:
+    Examples:
         >>> Wifi(64).n, Wifi(120, rate="3/4").n
         (140, 168)
     """

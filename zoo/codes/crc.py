@@ -53,7 +53,7 @@ class Crc(Check):
     Attributes:
         polynomial: The generator polynomial, highest term included.
 
-    Example:
+    Examples:
         >>> Crc(0b1011).attach([1, 1, 0, 1]).tolist()
         [1, 1, 0, 1, 0, 0, 1]
     """
@@ -93,7 +93,7 @@ class MaskedCrc(Crc):
     Attributes:
         mask: Its lowest bit meets the last check bit.
 
-    Example:
+    Examples:
         >>> MaskedCrc(0b1011, mask=0b110).attach([1, 1, 0, 1]).tolist()
         [1, 1, 0, 1, 1, 1, 1]
     """

@@ -43,7 +43,7 @@ def row_reduce(matrix: np.ndarray, order: np.ndarray | None = None) -> tuple[np.
     Returns:
         The ``[rank, columns]`` uint8 rows that have a pivot, and their ``[rank]`` pivot columns, an identity.
 
-    Example:
+    Examples:
         >>> reduced, pivots = row_reduce(np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
         >>> reduced.tolist(), pivots.tolist()
         ([[1, 0, 1], [0, 1, 1]], [0, 1])
@@ -75,7 +75,7 @@ def null_space(matrix: np.ndarray, order: np.ndarray | None = None) -> tuple[np.
     Returns:
         The ``[columns - rank, columns]`` uint8 basis, and the free columns, ascending, which form an identity in it.
 
-    Example:
+    Examples:
         >>> null_space(np.array([[1, 1, 0], [0, 1, 1]]))[0].tolist()
         [[1, 1, 1]]
     """

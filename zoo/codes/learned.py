@@ -22,6 +22,12 @@ class LearnedCode(Code):
         k: Message bits. This and the rest are read from the model unless all are given.
         n: Real symbols.
         fingerprint: The SHA-256 of the encoder's weights, which the model must match.
+
+    Examples:
+        >>> import zoo
+        >>> code = zoo.codes.LearnedCode("productae")
+        >>> code.k, code.n, code == zoo.load("productae").code
+        (64, 128, True)
     """
 
     binary = False

@@ -93,7 +93,7 @@ class Linear(CheckedCode):
         holds: See ``from_file``.
         transposed: See ``from_file``.
 
-    Example:
+    Examples:
         >>> hamming = Linear([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
         >>> hamming.k, hamming.encode([1, 0, 0, 0]).int().tolist()
         (4, [1, 0, 0, 0, 1, 1, 0])

@@ -65,7 +65,7 @@ class LteTurbo(LteMother):
         n_cb: The length of a limited circular buffer, dummy positions counted.
         layout: The order without rate matching: d0, d1, d2 end to end, or d0[0] d1[0] d2[0] d0[1] and so on.
 
-    Example:
+    Examples:
         >>> LteTurbo(120).n, LteTurbo(120, rate="1/2").n, LteTurbo(40, rate="3/4").n
         (372, 240, 54)
     """
@@ -120,7 +120,7 @@ class LteTurbo(LteMother):
 class LteHarq(LteMother):
     """Several transmissions of one code block as one code, whose word is theirs end to end.
 
-    Example:
+    Examples:
         >>> LteHarq([LteTurbo(40, n=50), LteTurbo(40, n=60, rv=2)]).n
         110
     """

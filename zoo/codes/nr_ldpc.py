@@ -106,7 +106,7 @@ class NrLdpc(NrLdpcMother):
         n_cb: The length of a limited circular buffer, filler bits counted.
         qm: Interleave the output for symbols of this many bits. 1 leaves it in the buffer's order.
 
-    Example:
+    Examples:
         >>> code = NrLdpc(256, 512)
         >>> code.base_graph, code.lifting, NrLdpc(8448, 10138).base_graph
         (2, 32, 1)
@@ -170,7 +170,7 @@ class NrLdpc(NrLdpcMother):
 class NrHarq(NrLdpcMother):
     """Several transmissions of one code block as one code, whose word is theirs end to end.
 
-    Example:
+    Examples:
         >>> NrHarq([NrLdpc(256, 300), NrLdpc(256, 200, rv=2)]).n
         500
     """

@@ -37,7 +37,7 @@ class NrPolar(PolarBase):
             as parity bits: it needs no ``crc``, and detects no errors.
         frozen: The frozen positions of the mother word, in place of the standard's and of its parity-check bits.
 
-    Example:
+    Examples:
         >>> NrPolar(56, 864, "down").mother_length, len(NrPolar(18, 108).parities)
         (512, 3)
     """

@@ -89,7 +89,7 @@ class Polar(PolarBase):
     Attributes:
         free: The other positions, in ascending order.
 
-    Example:
+    Examples:
         >>> Polar(4, 8).frozen, Polar(4, 8).encode([1, 0, 0, 0]).int().tolist()
         ((0, 1, 2, 4), [1, 1, 1, 1, 0, 0, 0, 0])
     """

@@ -15,7 +15,7 @@ LTE_SIZES = tuple(_COEFFICIENTS)
 def qpp_interleaver(k: int) -> np.ndarray:
     """Return the permutation for one of ``LTE_SIZES``.
 
-    Example:
+    Examples:
         >>> qpp_interleaver(40)[:4].tolist()
         [0, 13, 6, 19]
     """

@@ -24,7 +24,7 @@ class TailBiting(Code):
         k: Message bits, at least as many as the encoder's memory.
         generators: As for ``Convolutional``, like ``pattern``.
 
-    Example:
+    Examples:
         >>> TailBiting(3, ("7", "5")).encode([0, 0, 1]).int().tolist()
         [1, 0, 1, 1, 1, 1]
     """
@@ -61,6 +61,11 @@ class LteTailBiting(TailBiting):
     Args:
         k: Message bits, CRC included.
         n: Transmitted bits. Beyond ``3 * k`` they repeat.
+
+    Examples:
+        >>> code = LteTailBiting(k=40, n=1920)  # PBCH
+        >>> code.encode(code.random_bits(2)).shape
+        torch.Size([2, 1920])
     """
 
     def __init__(self, k: int, n: int) -> None:

@@ -84,7 +84,7 @@ class Turbo(TrellisTurbo):
         tail_pattern: A keep-mask, repeated over the bits of both tails. By default all are sent.
         terminated: False sends no tails, so that a decoder does not know the last states.
 
-    Example:
+    Examples:
         >>> Turbo(40).n, Turbo(40, ["5"], "7").n, Turbo(200, pattern="110101").n
         (132, 128, 412)
     """

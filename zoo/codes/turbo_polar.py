@@ -36,7 +36,7 @@ class TurboPolar(ParallelCode):
     Attributes:
         constituent: The polar code.
 
-    Example:
+    Examples:
         >>> TurboPolar(64).n, TurboPolar(128, rate="1/2").n
         (192, 256)
     """

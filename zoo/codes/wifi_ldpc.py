@@ -24,7 +24,7 @@ class WifiLdpc(Code):
         n: Coded bits: 648, 1296 or 1944.
         rate: 1/2, 2/3, 3/4 or 5/6.
 
-    Example:
+    Examples:
         >>> WifiLdpc(648, "5/6").k
         540
     """

@@ -16,7 +16,7 @@ _SET_BY_FIRST_CALL = "_built"
 def name_by_content(thing: Any) -> str:
     """Return the name of a function or of an object's class, and a checksum of the numbers and text that it holds.
 
-    Example:
+    Examples:
         >>> name_by_content(partial(round, ndigits=1)) == name_by_content(partial(round, ndigits=2))
         False
     """

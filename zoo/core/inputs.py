@@ -104,6 +104,14 @@ def shows_a_negative(llr: np.ndarray) -> bool:
     return llr.item(0) < 0 or llr.item(-1) < 0 or min(llr[0, :24].tolist()) < 0
 
 
+def broadcast(values: Tensor, shape: tuple[int, ...], name: str) -> Tensor:
+    """Expand an argument to a shape, or say that it does not fit."""
+    try:
+        return values.expand(shape)
+    except RuntimeError:
+        raise ValueError(f"{name} must broadcast to shape {tuple(shape)}, got {tuple(values.shape)}") from None
+
+
 def as_bits(values: ArrayLike, length: int | None, name: str = "bits", owner: object = None) -> Tensor:
     """Return checked bits as uint8."""
     bits = as_tensor(values, name).detach()

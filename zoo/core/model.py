@@ -21,6 +21,12 @@ class Model(nn.Module):
         history_sha256: The SHA-256 of the weights at the end of that history, if it is known.
         loaded_from: Where ``zoo.load`` found it.
         chosen_options: The options that its user has set, and that a receiver therefore leaves alone.
+
+    Examples:
+        >>> import zoo
+        >>> zoo.load("tinyturbo-lte").save_pretrained("my-model")
+        >>> zoo.Model.from_pretrained("./my-model").config["iterations"]
+        3
     """
 
     options: ClassVar[tuple[str, ...]] = ()

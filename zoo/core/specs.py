@@ -17,7 +17,7 @@ def parse_spec(text: str, verbatim: Collection[str] = ()) -> tuple[str, dict[str
     The options in ``verbatim`` are text or lists of text even where they look like numbers, so that their digits
     stay as they were typed.
 
-    Example:
+    Examples:
         >>> parse_spec("log-map:iterations=3,normalize=true")
         ('log-map', {'iterations': 3, 'normalize': True})
         >>> parse_spec("LteTurbo:k=120,rate=1/2")

@@ -13,7 +13,18 @@ from zoo.algorithms.chunks import Scale, chunk_blocks, in_chunks
 from zoo.algorithms.request import Decoded, Request
 from zoo.codes import Code
 from zoo.codes.crc import Check
-from zoo.core.inputs import ArrayLike, NanError, as_bits, as_flag, as_llr, as_real, refuse_nan, rows, saturate
+from zoo.core.inputs import (
+    ArrayLike,
+    NanError,
+    as_bits,
+    as_flag,
+    as_llr,
+    as_real,
+    broadcast,
+    refuse_nan,
+    rows,
+    saturate,
+)
 from zoo.core.model import Model
 from zoo.core.specs import parse_spec
 
@@ -36,6 +47,14 @@ class Decoder(Model):
         counts_tested_words: Whether a result's ``iterations`` are the words that it tested against a check.
         output_scale: ``"calibrated"`` for logits in the unit of true LLRs, ``"input"`` for logits in the input's unit,
             ``"hard"`` for signs alone. A prior is on the same scale.
+
+    Examples:
+        >>> import zoo
+        >>> class Systematic(zoo.Decoder):
+        ...     def estimate(self, llr, code):
+        ...         return llr[:, : code.k]
+        >>> Systematic()([2.0, -1.0, 3.0, -4.0, 1.0, 1.0, -2.0], zoo.codes.Bch(7, 4))
+        tensor([ 2., -1.,  3., -4.])
     """
 
     scale_free: bool = False
@@ -129,8 +148,10 @@ class Decoder(Model):
             empty = values.float().new_empty
             return Decoded(empty(*leading, code.k), empty(leading).long(), empty(*leading, code.n) if coded else None)
         moved = self._beside_weights(values) if self._parameters or self._modules else values
-        priors = None if prior is None else _broadcast(as_llr(prior, code.k, "prior", code), "prior", leading, moved)
-        bits = None if sent is None else _broadcast(as_bits(sent, code.k, "sent", code), "sent", leading, moved)
+        priors = (
+            None if prior is None else _for_each_block(as_llr(prior, code.k, "prior", code), "prior", leading, moved)
+        )
+        bits = None if sent is None else _for_each_block(as_bits(sent, code.k, "sent", code), "sent", leading, moved)
         request = Request(priors, crc, coded, bits)
         try:
             if self._checks_own_input:
@@ -235,9 +256,5 @@ def _with_files_read(argument: Any) -> Any:
     return type(argument)(map(_with_files_read, argument)) if type(argument) in (list, tuple) else argument
 
 
-def _broadcast(values: Tensor, name: str, leading: torch.Size, llr: Tensor) -> Tensor:
-    shape = (*leading, values.shape[-1])
-    try:
-        return rows(values.to(llr.device).expand(shape))
-    except RuntimeError:
-        raise ValueError(f"{name} must broadcast to shape {shape}, got {tuple(values.shape)}") from None
+def _for_each_block(values: Tensor, name: str, leading: torch.Size, llr: Tensor) -> Tensor:
+    return rows(broadcast(values.to(llr.device), (*leading, values.shape[-1]), name))

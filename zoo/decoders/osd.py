@@ -94,7 +94,7 @@ class Osd(Decoder):
 def default_order(k: int, n: int) -> int:
     """Return the order for an (n, k) code, whose distance is taken to be the Gilbert-Varshamov bound.
 
-    Example:
+    Examples:
         >>> default_order(45, 63), default_order(64, 128), default_order(40, 132)
         (2, 3, 4)
     """

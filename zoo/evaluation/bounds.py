@@ -7,7 +7,7 @@ import math
 def uncoded_error_rate(bits: int, ebn0_db: float) -> float:
     """Return the chance of an error among so many bits of uncoded BPSK.
 
-    Example:
+    Examples:
         >>> f"{uncoded_error_rate(1, 9.6):.0e}"
         '1e-05'
     """

@@ -44,6 +44,13 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
     They listen on loopback alone, and take work only over TLS with a temporary key, which keeps out the machine's other
     users. Each imports the main script again, so a script calls this under ``if __name__ == "__main__":``.
+
+    Examples:
+        >>> import zoo
+        >>> with zoo.evaluation.local_cluster(2) as client:
+        ...     result = zoo.evaluate("viterbi", "Wifi:k=120", 6.0, max_blocks=5000, cluster=client)
+        >>> result.points[6.0]["viterbi"].blocks
+        5000
     """
     count, distributed = as_int(workers, "workers", 1, _MOST_LOCAL_WORKERS), require("distributed", "cluster")
     require("cryptography", "cluster")

@@ -14,6 +14,10 @@ class Counts:
     """The blocks, bits and errors of one decoder at one Eb/N0.
 
     Attributes:
+        blocks: How many were decoded.
+        bits: The bits of those on which errors were counted.
+        block_errors: The blocks with any wrong bit.
+        bit_errors: The wrong bits.
         squared_errors: The sum over blocks of the square of their bit errors.
         paired_errors: The sum over blocks of their bit errors times those of the run's first decoder.
         iterations: The sum over blocks.
@@ -46,14 +50,17 @@ class Counts:
 
     @property
     def ber(self) -> float:
+        """The bit error rate."""
         return self.bit_errors / self.bits
 
     @property
     def bler(self) -> float:
+        """The block error rate."""
         return self.block_errors / self.blocks
 
     @property
     def mean_iterations(self) -> float:
+        """The iterations that a block took on average."""
         return self.iterations / self.blocks
 
     @property

@@ -29,6 +29,15 @@ class Failures:
     Attributes:
         run: The simulation's code, channel, CRC, seed and decoders.
         blocks: ``blocks[ebn0_db, label]`` is a ``LostBlocks``.
+
+    Examples:
+        >>> import zoo
+        >>> _ = zoo.evaluate("max-log-map", "LteTurbo:k=40", 2.0, save_failures="lost.npz", max_failures=50)
+        >>> failures = zoo.evaluation.Failures.load("lost.npz")
+        >>> failures.blocks[2.0, "max-log-map"].llr.shape
+        (50, 132)
+        >>> failures.replay("log-map")[2.0, "max-log-map"]["log-map"].block_errors < 50
+        True
     """
 
     run: Result

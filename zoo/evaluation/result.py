@@ -75,6 +75,14 @@ class Result:
         device: The kind of device that drew the noise.
         device_name: Its model, on which a GPU's noise depends too.
         count: Whether errors were counted on the message bits, or on all transmitted bits.
+
+    Examples:
+        >>> import zoo
+        >>> result = zoo.evaluate("log-map", "LteTurbo:k=40", [0.0, 2.0], min_errors=20)
+        >>> result.save("result.json")
+        >>> counts = zoo.evaluation.Result.load("result.json").points[2.0]["log-map"]
+        >>> counts.bler_interval[0] < counts.bler < counts.bler_interval[1]
+        True
     """
 
     code: Code

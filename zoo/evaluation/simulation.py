@@ -88,7 +88,7 @@ def evaluate(
             It is continued as ``out`` is.
         max_failures: The most blocks that it keeps of each decoder at each point: the first ones.
 
-    Example:
+    Examples:
         >>> result = evaluate("log-map", "LteTurbo:k=40", [0.0, 1.0], min_errors=10)
         >>> result.points[0.0]["log-map"].ber > result.points[1.0]["log-map"].ber
         True

@@ -25,6 +25,12 @@ def encode_control(payload: ArrayLike, e: int, mask: int = 0) -> Tensor:
 
     Returns:
         ``[..., e]`` float32 zeros and ones.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.lte.encode_control(torch.randint(2, (27,)), e=288, mask=0x1234).shape
+        torch.Size([288])
     """
     bits = as_bits(payload, None, "payload")
     return _code(bits.shape[-1], e).encode(MaskedCrc(CRC16.polynomial, mask).attach(bits))
@@ -43,6 +49,13 @@ def decode_control(llr: ArrayLike, size: int, mask: int = 0, *, decoder: Decoder
         mask: As for ``encode_control``.
         decoder: By default ``viterbi``, which finds the likeliest word. A list of decoders tests more words, so it
             needs a ``Cascade`` with a ``false_pass`` that allows them.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> llr = 4 * zoo.lte.encode_control(torch.randint(2, (27,)), e=288, mask=0x1234) - 2
+        >>> zoo.lte.decode_control(llr, size=27, mask=0x1234).ok, zoo.lte.decode_control(llr, size=27, mask=1).ok
+        (True, False)
     """
     values, crc, cascade = as_llr(llr, None), MaskedCrc(CRC16.polynomial, mask), Cascade.of(decoder, DEFAULT_DECODER)
     code = _code(size, values.shape[-1])

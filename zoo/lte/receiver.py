@@ -39,6 +39,15 @@ def decode(
         harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         n_cb: The length of each code block's circular buffer, if it is limited.
         layers: The standard's N_L: the layers that the block is mapped to, or 2 for transmit diversity.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> payload = torch.randint(2, (256,))
+        >>> llr = zoo.channels.Awgn()(zoo.lte.encode(payload, g=840, qm=2), ebn0_db=4.0, rate="256/840")
+        >>> result = zoo.lte.decode(llr, tbs=256, qm=2)
+        >>> result.ok, result.payload.tolist() == payload.tolist()
+        (True, True)
     """
     values, blocks = as_llr(llr, None), segment(tbs)
     harq = with_transmission(harq, int(tbs), blocks.codes(values.shape[-1], qm, rv, n_cb, layers), values)

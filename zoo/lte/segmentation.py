@@ -47,7 +47,7 @@ class Segmentation:
 def segment(tbs: int) -> Segmentation:
     """Return the code blocks for a payload of ``tbs`` bits, CRC not counted.
 
-    Example:
+    Examples:
         >>> segment(9528)
         Segmentation(sizes=(4800, 4800), fillers=0)
         >>> segment(1)

@@ -22,6 +22,12 @@ def encode(payload: ArrayLike, g: int, qm: int, rv: int = 0, *, n_cb: int | None
 
     Returns:
         ``[..., g]`` float32 zeros and ones.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.lte.encode(torch.randint(2, (256,)), g=840, qm=2).shape
+        torch.Size([840])
     """
     bits = as_bits(payload, None, "payload")
     codes = segment(bits.shape[-1]).codes(g, qm, rv, n_cb, layers)

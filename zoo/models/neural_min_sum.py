@@ -29,6 +29,14 @@ class NeuralMinSum(BeliefPropagationDecoder):
     ``TwoMinimaRule`` has the formula. Each base graph has its own weights, which serve every lifting and rate. It needs
     true LLRs unless ``normalize`` is set. The arguments are those of ``min-sum``. With other than ten iterations, the
     ten stages are spread evenly over them.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.NeuralMinSum.from_pretrained("neural-min-sum-nr"), zoo.codes.NrLdpc(256, 512)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("iterations", "stop", "precision", "normalize")

@@ -22,10 +22,20 @@ class TinyTurbo(DescribedDecoder):
         positions: Give each bit its own weights, as TurboNet+ does, for blocks of this size only. By default all
             bits share them, and any turbo code can be decoded.
         initial: The value of every fresh weight. It is max-log-MAP with that factor on the extrinsic values.
+        stop: A rule for stopping early, as for ``max-log-map``.
+        threshold: That rule's threshold.
         precision: ``"float32"``, or ``"int16"`` for saturating integers, which are faster and have no gradient.
 
     Attributes:
         weights: ``[half-iterations, 3, positions or 1]``. Positions are in each constituent's own bit order.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.TinyTurbo.from_pretrained("tinyturbo-lte"), zoo.codes.LteTurbo(40)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("precision", "stop", "threshold")

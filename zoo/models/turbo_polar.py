@@ -46,7 +46,17 @@ class PolarNeuron(TurboPolarDecoder):
     Args:
         iterations: Turbo iterations.
         inner_iterations: SCAN's passes in each half-iteration.
+        stop: A rule for stopping early, as for ``max-log-map``.
+        threshold: That rule's threshold.
         normalize: Rescale each block to the waterfall of its rate, for LLRs of unknown scale.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.PolarNeuron.from_pretrained("turbo-polar-nn"), zoo.codes.TurboPolar(64)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("iterations", "inner_iterations", "stop", "threshold", "normalize")
@@ -137,8 +147,18 @@ class WeightedScan(TurboPolarDecoder):
         sizes: The block sizes. SCAN's tree differs between them, so each has its own weights.
         iterations: Turbo iterations. Every half-iteration has its own weights.
         inner_iterations: SCAN's passes in each half-iteration.
+        stop: A rule for stopping early, as for ``max-log-map``.
+        threshold: That rule's threshold.
         memory: SCAN also reads its inner messages from the turbo iteration before. At full weight they would count
             the same evidence twice, so their weights start small.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.WeightedScan.from_pretrained("turbo-polar-e2e"), zoo.codes.TurboPolar(64)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("stop", "threshold")

@@ -75,6 +75,12 @@ def encode_dci(payload: ArrayLike, e: int, rnti: int) -> Tensor:
 
     Returns:
         ``[..., e]`` float32 zeros and ones.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.nr.encode_dci(torch.randint(2, (39,)), e=216, rnti=0x4601).shape
+        torch.Size([216])
     """
     bits = as_bits(payload, None, "payload")
     return _dci(bits.shape[-1], e, rnti).encode(bits)
@@ -88,6 +94,13 @@ def decode_dci(llr: ArrayLike, size: int, rnti: int, *, decoder: Decoders | None
         size: The payload's bits, CRC not counted.
         rnti: The 16-bit identity that masks the CRC.
         decoder: By default ``scl``, with 8 paths. A list is tried in turn.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> llr = 4 * zoo.nr.encode_dci(torch.randint(2, (39,)), e=216, rnti=0x4601) - 2
+        >>> zoo.nr.decode_dci(llr, size=39, rnti=0x4601).ok, zoo.nr.decode_dci(llr, size=39, rnti=0x4602).ok
+        (True, False)
     """
     values = as_llr(llr, None)
     return _dci(size, values.shape[-1], rnti).decode(values, decoder)
@@ -102,6 +115,12 @@ def encode_uci(payload: ArrayLike, e: int) -> Tensor:
 
     Returns:
         ``[..., e]`` float32 zeros and ones.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.nr.encode_uci(torch.randint(2, (40,)), e=128).shape
+        torch.Size([128])
     """
     bits = as_bits(payload, None, "payload")
     return _uci(bits.shape[-1], e).encode(bits)
@@ -114,13 +133,27 @@ def decode_uci(llr: ArrayLike, size: int, *, decoder: Decoders | None = None) ->
         llr: ``[..., e]`` descrambled LLRs, positive for 1, at any scale.
         size: The payload's bits, CRC not counted.
         decoder: By default ``scl``, with 8 paths. A list is tried in turn.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> payload = torch.randint(2, (40,))
+        >>> zoo.nr.decode_uci(4 * zoo.nr.encode_uci(payload, e=128) - 2, size=40).payload.tolist() == payload.tolist()
+        True
     """
     values = as_llr(llr, None)
     return _uci(size, values.shape[-1]).decode(values, decoder)
 
 
 def encode_pbch(payload: ArrayLike) -> Tensor:
-    """Map the ``[..., 32]`` bits that PBCH's CRC covers, interleaved and scrambled by 7.1.2, to ``[..., 864]``."""
+    """Map the ``[..., 32]`` bits that PBCH's CRC covers, interleaved and scrambled by 7.1.2, to ``[..., 864]``.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.nr.encode_pbch(torch.randint(2, (32,))).shape
+        torch.Size([864])
+    """
     return _PBCH.encode(as_bits(payload, _PBCH_SIZE, "payload", "PBCH"))
 
 
@@ -130,6 +163,13 @@ def decode_pbch(llr: ArrayLike, *, decoder: Decoders | None = None) -> ControlRe
     Args:
         llr: ``[..., 864]`` descrambled LLRs, positive for 1, at any scale.
         decoder: By default ``scl``, with 8 paths. A list is tried in turn.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> payload = torch.randint(2, (32,))
+        >>> zoo.nr.decode_pbch(4 * zoo.nr.encode_pbch(payload) - 2).payload.tolist() == payload.tolist()
+        True
     """
     return _PBCH.decode(as_llr(llr, _PBCH_CODED_BITS, owner="PBCH"), decoder)
 

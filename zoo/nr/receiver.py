@@ -39,6 +39,16 @@ def decode(
         harq: The ``harq`` of the previous result, if this is a retransmission. Its LLRs may have another scale.
         layers: The layers that the block is mapped to.
         tbs_lbrm: The standard's TBS_LBRM, if the circular buffer is limited.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> payload = torch.randint(2, (1032,))
+        >>> sent = zoo.nr.encode(payload, g=2400, qm=2, rate="449/1024")
+        >>> llr = zoo.channels.Awgn("qpsk")(sent, ebn0_db=4.0, rate="1032/2400")
+        >>> result = zoo.nr.decode(llr, tbs=1032, qm=2, rate="449/1024")
+        >>> result.ok, result.payload.tolist() == payload.tolist()
+        (True, True)
     """
     values, blocks = as_llr(llr, None), segment(tbs, rate)
     harq = with_transmission(harq, int(tbs), blocks.codes(values.shape[-1], qm, rv, layers, tbs_lbrm), values)

@@ -47,7 +47,7 @@ class Segmentation:
 def segment(tbs: int, rate: TargetRate) -> Segmentation:
     """Return the code blocks for a payload of ``tbs`` bits, CRC not counted, at a target code rate.
 
-    Example:
+    Examples:
         >>> blocks = segment(8456, 0.5)
         >>> blocks.base_graph, blocks.count, blocks.k
         (1, 2, 4264)

@@ -27,6 +27,12 @@ def encode(
 
     Returns:
         ``[..., g]`` float32 zeros and ones.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> zoo.nr.encode(torch.randint(2, (1032,)), g=2400, qm=2, rate="449/1024").shape
+        torch.Size([2400])
     """
     bits = as_bits(payload, None, "payload")
     blocks = segment(bits.shape[-1], rate)

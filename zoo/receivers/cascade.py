@@ -71,6 +71,13 @@ class Cascade:
 
     Attributes:
         names: Each decoder as it was given, if that was text, or else as it was loaded.
+
+    Examples:
+        >>> import zoo
+        >>> cascade = zoo.Cascade(["viterbi", "viterbi:paths=256"], false_pass=1e-7)
+        >>> psdu = zoo.wifi.with_fcs(b"a MAC header and body")
+        >>> zoo.wifi.decode(4 * zoo.wifi.encode(psdu) - 2, "1/2", len(psdu), decoder=cascade).decoder
+        'viterbi'
     """
 
     def __init__(

@@ -127,7 +127,7 @@ def _is_borne_out(code: Code, bits: Tensor, llr: Tensor) -> Tensor:
 def share_coded_bits(g: int, qm: int, layers: int, count: int) -> list[int]:
     """Divide ``g`` coded bits among ``count`` code blocks in whole symbols, the shorter shares first.
 
-    Example:
+    Examples:
         >>> share_coded_bits(100, qm=4, layers=1, count=3)
         [32, 32, 36]
     """

@@ -36,6 +36,7 @@ def read(
     """Read the frames in files or folders. Whatever is left out or guessed gets a warning.
 
     Args:
+        paths: A file or a folder, or several.
         dtype: ``f32``, ``f64``, ``s16``, ``s8``, ``u8`` or ``bits``, for raw files whose extension does not say. The
             last two also describe values without a sign in any other format.
         sign: What a positive value stands for in the files.
@@ -44,6 +45,13 @@ def read(
         settings: ``rate`` and ``length`` for Wi-Fi; ``tbs``, ``qm``, ``rv`` and ``layers`` for a transport block, with
             ``n_cb`` for LTE, or ``rate`` and ``tbs_lbrm`` for NR; and ``standard``, where those leave it open.
             They replace a file's own.
+
+    Examples:
+        >>> import zoo
+        >>> psdu = zoo.wifi.with_fcs(b"ten bytes!")
+        >>> (2 * zoo.wifi.encode(psdu, rate="3/4") - 1).numpy().tofile("frame.f32")
+        >>> [frame.decode().ok for frame in zoo.recordings.read("frame.f32", rate="3/4", length=14)]
+        [True]
     """
     reader = Reader(dtype, sign, variable, llrs_per_frame, settings)
     given = kinds.without_datasets(

@@ -16,7 +16,15 @@ class Score(NamedTuple):
 
 
 def score(decoders: Decoders, frames: Sequence[Frame]) -> dict[str, Score]:
-    """Count each decoder's passes. The decoders are given and labelled as for ``zoo.evaluate``."""
+    """Count each decoder's passes. The decoders are given and labelled as for ``zoo.evaluate``.
+
+    Examples:
+        >>> import zoo
+        >>> psdu = zoo.wifi.with_fcs(b"ten bytes!")
+        >>> (2 * zoo.wifi.encode(psdu, rate="3/4") - 1).numpy().tofile("frame.f32")
+        >>> zoo.recordings.score("viterbi", zoo.recordings.read("frame.f32", rate="3/4", length=14))
+        {'viterbi': Score(frames=1, passed=1, wrong=0)}
+    """
     scores = {}
     for label, (decoder, entry) in labelled_decoders(decoders).items():
         if entry.offset_db:

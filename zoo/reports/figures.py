@@ -47,6 +47,12 @@ def plot(
 
     Returns:
         ``ax`` if it was given. Otherwise the new axes: a single one with ``metric`` and no ``panels``, or else a list.
+
+    Examples:
+        >>> import zoo
+        >>> result = zoo.evaluate("log-map", "LteTurbo:k=40", [0.0, 2.0], min_errors=20)
+        >>> zoo.reports.plot(result, "curves.svg", metric="bler").get_yscale()
+        'log'
     """
     from zoo.reports import plots  # Matplotlib is slow to import.
 

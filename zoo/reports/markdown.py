@@ -12,7 +12,7 @@ _MARKUP = re.compile(r"[\\`*<&$~]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(")
 def escape(text: object) -> str:
     r"""Return one line that Markdown shows as it is.
 
-    Example:
+    Examples:
         >>> print(escape("<b>my_run*"))
         \<b>my_run\*
     """

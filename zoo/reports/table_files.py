@@ -42,6 +42,14 @@ def write_table(
         ber: In Markdown and LaTeX, add a table of the Eb/N0 that each decoder needs for this rate.
         bler: The same for a block error rate.
         layout: ``"ln-ber"`` writes −ln BER as papers on block codes do, with a row for each code.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import zoo
+        >>> result = zoo.evaluate("log-map", "LteTurbo:k=40", [0.0, 2.0], min_errors=20)
+        >>> zoo.reports.write_table(result, "counts.csv")
+        >>> len(Path("counts.csv").read_text().splitlines())  # The header, and two points.
+        3
     """
     path, curves = Path(path).expanduser(), merged(results, labels)
     check_table_path(path)
@@ -59,7 +67,14 @@ def write_table(
 
 
 def dataframe(results: Result | Iterable[Result]) -> Any:
-    """Return a pandas DataFrame with a row for each decoder and point: its setting, rates, intervals and counts."""
+    """Return a pandas DataFrame with a row for each decoder and point: its setting, rates, intervals and counts.
+
+    Examples:
+        >>> import zoo
+        >>> result = zoo.evaluate("log-map", "LteTurbo:k=40", [0.0, 2.0], min_errors=20)
+        >>> zoo.reports.dataframe(result)["ebn0_db"].tolist()
+        [0.0, 2.0]
+    """
     return require("pandas", "pandas").DataFrame(_rows(merged(results)), columns=_COLUMNS)
 
 

@@ -77,7 +77,7 @@ def latex_text(text: str) -> str:
 def scientific(value: float, digits: int = 3) -> str:
     """Write a rate briefly.
 
-    Example:
+    Examples:
         >>> scientific(0.00123), scientific(0)
         ('1.23e-3', '0')
     """

@@ -27,6 +27,12 @@ def code(encoder: Any, k: int | None = None) -> Code:
         encoder: An ``LDPC5GEncoder``, ``Polar5GEncoder``, ``PolarEncoder``, ``TurboEncoder``, ``ConvEncoder`` or
             ``LinearEncoder``.
         k: The message bits, for a turbo or convolutional encoder. By default, those of its last call.
+
+    Examples:
+        >>> import zoo
+        >>> from sionna.phy.fec.ldpc import LDPC5GEncoder
+        >>> zoo.sionna.code(LDPC5GEncoder(k=256, n=512)) == zoo.codes.NrLdpc(256, 512)
+        True
     """
     found, padding = code_and_padding(encoder, k)
     if padding:

@@ -27,6 +27,14 @@ def decoder(
         hard_out: Return zeros and ones, as Sionna does. Otherwise return logits, positive for 1, with their gradients.
         return_infobits: Return the message. Otherwise return the ``[..., n]`` transmitted bits.
         options: For ``zoo.load``, such as ``iterations`` or ``trainable``.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> from sionna.phy.fec.ldpc import LDPC5GEncoder
+        >>> encoder, bits = LDPC5GEncoder(k=256, n=512), torch.randint(2, (4, 256)).float()
+        >>> zoo.sionna.decoder("neural-min-sum-nr", encoder)(8 * encoder(bits) - 4).equal(bits)
+        True
     """
     if options and isinstance(name, Decoder):
         raise ValueError(f"{', '.join(options)} can only be given with a decoder's name, not with a decoder")

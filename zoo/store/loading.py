@@ -41,7 +41,7 @@ def load(
         local_files_only: Use that cache alone. A built-in name or a folder needs none of these three.
         options: Settings of the decoder, such as ``iterations``.
 
-    Example:
+    Examples:
         >>> load("viterbi", traceback=120).config
         {'traceback': 120, 'precision': 'float32', 'paths': 1}
     """

@@ -32,7 +32,23 @@ _ModelClass = TypeVar("_ModelClass", bound=type[Model])
 
 
 def register(name: str) -> Callable[[_ModelClass], _ModelClass]:
-    """Return a class decorator that lets a ``Decoder`` or another ``Model`` be saved and loaded under a name."""
+    """Return a class decorator that lets a ``Decoder`` or another ``Model`` be saved and loaded under a name.
+
+    Examples:
+        >>> import torch
+        >>> import zoo
+        >>> @zoo.register("scaled-systematic")
+        ... class ScaledSystematic(zoo.Decoder):
+        ...     def __init__(self, gain=1.0):
+        ...         super().__init__()
+        ...         self.gain = torch.nn.Parameter(torch.tensor(gain))
+        ...
+        ...     def estimate(self, llr, code):
+        ...         return self.gain * llr[:, : code.k]
+        >>> ScaledSystematic(gain=2.0).save_pretrained("my-model")
+        >>> zoo.load("./my-model").config
+        {'gain': 2.0}
+    """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*", name):
         raise ValueError(f'write @zoo.register("my-name"), with letters, digits, - and _; got {name!r}')
 

@@ -12,5 +12,11 @@ def shipped_folder(name: str) -> Path:
 
 
 def list_models() -> list[str]:
-    """Return the names of the shipped checkpoints."""
+    """Return the names of the shipped checkpoints.
+
+    Examples:
+        >>> import zoo
+        >>> "cne-turbo-lte" in zoo.list_models()
+        True
+    """
     return sorted(path.parent.name for path in shipped_folder("cards").glob("*/config.json"))

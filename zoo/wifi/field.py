@@ -68,7 +68,7 @@ def _fcs_equations(length: int) -> tuple[np.ndarray, int]:
 def scrambling(seed: int, length: int) -> np.ndarray:
     """Return the scrambler's output from a state whose most significant of 7 bits is the oldest.
 
-    Example:
+    Examples:
         >>> "".join(map(str, scrambling(0b1111111, 16)))
         '0000111011110010'
     """

@@ -90,6 +90,14 @@ def decode(llr: ArrayLike, rate: str | Fraction, length: int, *, decoder: Decode
         length: The PSDU's length in bytes, FCS included.
         decoder: By default ``viterbi``, which makes the fewest frame errors and takes LLRs at any scale. A list is
             tried in turn on the frames that fail.
+
+    Examples:
+        >>> import zoo
+        >>> psdu = zoo.wifi.with_fcs(b"a MAC header and body")
+        >>> llr = zoo.channels.Awgn()(zoo.wifi.encode(psdu, rate="3/4"), ebn0_db=8.0, rate="3/4")
+        >>> result = zoo.wifi.decode(llr, rate="3/4", length=len(psdu))
+        >>> result.ok, result.psdu[:-4]
+        (True, b'a MAC header and body')
     """
     code, values = data_code(rate, length), as_llr(llr, None)
     fields = decode_fields(values, code, Cascade.of(decoder, DEFAULT_DECODER))

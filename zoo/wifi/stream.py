@@ -103,6 +103,13 @@ def receive(
     Returns:
         The frames in order, failed and unsupported ones too. For an array they are a list. For an iterator they are
         one too, which yields each frame when its samples are in.
+
+    Examples:
+        >>> import numpy as np
+        >>> import zoo
+        >>> samples = np.pad(zoo.wifi.transmit(zoo.wifi.with_fcs(b"a MAC header and body"), mbps=24), 100)
+        >>> [(frame.ok, frame.mbps, frame.psdu[:-4]) for frame in zoo.wifi.receive(samples)]
+        [(True, 24.0, b'a MAC header and body')]
     """
     is_stream, band = isinstance(samples, Iterator), Band(sample_rate, offset_hz, bandwidth_hz)
     found = WifiFrontEnd(decoder, receiver).receive(samples if is_stream else [samples], band)

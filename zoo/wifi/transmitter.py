@@ -12,7 +12,13 @@ from zoo.wifi.field import MAX_LENGTH, SERVICE_BITS, TAIL_BITS, fcs, scrambling
 
 
 def with_fcs(body: bytes) -> bytes:
-    """Return the PSDU for a MAC header and body: the same bytes and their CRC-32."""
+    """Return the PSDU for a MAC header and body: the same bytes and their CRC-32.
+
+    Examples:
+        >>> import zoo
+        >>> zoo.wifi.with_fcs(b"123456789")[-4:].hex()  # The check value of CRC-32, lowest byte first.
+        '2639f4cb'
+    """
     body = as_bytes(body, "body")
     return body + fcs(body)
 
@@ -28,6 +34,11 @@ def encode(psdu: bytes, rate: str | Fraction = "1/2", *, seed: int = 93, n_cbps:
 
     Returns:
         ``[n]`` float32 zeros and ones.
+
+    Examples:
+        >>> import zoo
+        >>> len(zoo.wifi.encode(zoo.wifi.with_fcs(bytes(6)), rate="1/2"))  # 2 × (16 + 80 + 6)
+        204
     """
     octets = np.frombuffer(as_bytes(psdu, "psdu"), np.uint8)
     code = Wifi(SERVICE_BITS + 8 * as_int(len(octets), "the length of psdu", 1, MAX_LENGTH), rate)

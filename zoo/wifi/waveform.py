@@ -27,6 +27,11 @@ def transmit(psdu: bytes, mbps: int = 6, *, seed: int = 93) -> np.ndarray:
         psdu: Up to 4,095 bytes, FCS included; ``with_fcs`` adds one.
         mbps: The data rate: 6, 9, 12, 18, 24, 36, 48 or 54.
         seed: As for ``encode``.
+
+    Examples:
+        >>> import zoo
+        >>> len(zoo.wifi.transmit(zoo.wifi.with_fcs(bytes(96)), mbps=36))  # The preamble, SIGNAL and six symbols.
+        880
     """
     if as_int(mbps, "mbps", 1) not in MODES:
         raise ValueError(f"802.11a has the rates {', '.join(map(str, MODES))} Mb/s; got {mbps}")

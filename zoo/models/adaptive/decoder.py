@@ -47,6 +47,14 @@ class Adaptive(Decoder):
             LLRs, with this many paths. The logits then have that word's signs and the trellis decoder's magnitudes.
         warm_start: The share of the first decoding's extrinsic LLRs that the second one starts from. With about a
             tenth, an iterative decoder goes on nearly where it left off.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.Adaptive.from_pretrained("adaptive-conv-wifi"), zoo.codes.Wifi(120)
+        >>> bits = code.random_bits(4)
+        >>> llr = 100 * zoo.channels.Bursty().send(code, bits, ebn0_db=8.0)  # Impulses, and a wrong scale.
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("iterations", "feedback", "paths", "warm_start")

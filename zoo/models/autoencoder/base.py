@@ -137,6 +137,16 @@ class Autoencoder(Decoder):
         n: Real symbols.
         encoder: Maps ``[blocks, k]`` values of ±1 to ``[blocks, n]`` symbols, which are then given unit power.
         decoder: Maps ``[blocks, n]`` received samples to ``[blocks, k]`` logits.
+
+    Examples:
+        >>> from torch import nn
+        >>> import zoo
+        >>> class Linear(zoo.models.Autoencoder):
+        ...     def __init__(self, k=4, n=8):
+        ...         super().__init__(k, n, nn.Linear(k, n), nn.Linear(n, k))
+        >>> code = Linear().code
+        >>> code.encode(code.random_bits(3)).shape
+        torch.Size([3, 8])
     """
 
     encoder: Encoder

@@ -71,6 +71,14 @@ class TurboAe(IterativeAutoencoder):
         encoder_candidate: The form of a minGRU's candidate state. The paper's authors make it positive.
         retries: The most further passes of the decoder over a doubtful block, each under another dither. The message
             whose codeword lies nearest to the samples wins.
+
+    Examples:
+        >>> import zoo
+        >>> model = zoo.models.TurboAe.from_pretrained("turboae-mingru-2")
+        >>> bits = model.code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(model.code, bits, ebn0_db=10.0)
+        >>> bool(((model(llr, model.code) > 0) == bits).all())
+        True
     """
 
     encoder: ParallelEncoder

@@ -15,7 +15,6 @@ from zoo.models.precision import NetworkPrecision
 
 class ProductEncoder(Encoder):
     """One dense network encodes each row of the message's array, and another then each column.
-        retries: As for ``TurboAe``.
 
     The second adds to its input. If it adds no symbols, it starts as the identity.
     """
@@ -52,6 +51,15 @@ class ProductAe(IterativeAutoencoder):
         precision: That of the decoder's networks.
         row_code: The symbols and the message bits of each row.
         column_code: The same for each column.
+        retries: As for ``TurboAe``.
+
+    Examples:
+        >>> import zoo
+        >>> model = zoo.models.ProductAe.from_pretrained("productae")
+        >>> bits = model.code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(model.code, bits, ebn0_db=10.0)
+        >>> bool(((model(llr, model.code) > 0) == bits).all())
+        True
     """
 
     encoder: ProductEncoder

@@ -48,6 +48,14 @@ class SerialAe(IterativeAutoencoder):
     """A serial turbo autoencoder with CNN or minGRU encoders, whose decoder alternates an inner and an outer CNN.
 
     The arguments are those of ``TurboAe``; ``features`` also counts the outer encoder's outputs.
+
+    Examples:
+        >>> import zoo
+        >>> model = zoo.models.SerialAe.from_pretrained("turboae-serial-2")
+        >>> bits = model.code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(model.code, bits, ebn0_db=10.0)
+        >>> bool(((model(llr, model.code) > 0) == bits).all())
+        True
     """
 
     encoder: SerialEncoder

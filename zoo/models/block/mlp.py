@@ -21,7 +21,14 @@ class SyndromeMlp(SyndromeNetwork):
         width: Features of each layer.
         layers: Residual layers.
         systematic: Bring the checks to reduced row echelon form. By default that is done if it leaves fewer ones.
-        retries: The most further passes over a doubtful block; see ``SyndromeNetwork``.
+        retries: The most further passes over a doubtful block, in a search that has no weights.
+
+    Examples:
+        >>> import zoo
+        >>> code = zoo.codes.Bch(15, 7)
+        >>> network = zoo.models.SyndromeMlp(code, width=32, layers=2)  # Untrained.
+        >>> network(zoo.channels.Awgn().send(code, code.random_bits(4), ebn0_db=3.0), code).shape
+        torch.Size([4, 7])
     """
 
     def __init__(

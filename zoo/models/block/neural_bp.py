@@ -34,6 +34,13 @@ class NeuralBp(BlockNetwork):
         copies: ``[variables, most]`` transmitted bits, filled up likewise.
         known: ``[variables]`` LLRs of the bits that are known beforehand, and otherwise zero.
         shown: The variables of the transmitted bits, and of the message bits if the graph has them.
+
+    Examples:
+        >>> import zoo
+        >>> code = zoo.codes.Bch(15, 7)
+        >>> network = zoo.models.NeuralBp(code, iterations=3)  # Untrained.
+        >>> network(zoo.channels.Awgn().send(code, code.random_bits(4), ebn0_db=3.0), code).shape
+        torch.Size([4, 7])
     """
 
     members: Tensor

@@ -79,7 +79,14 @@ class Ecct(_Transformer):
         layers: Layers of attention, each followed by a dense network.
         heads: Attention heads.
         systematic: Bring the checks to reduced row echelon form. By default that is done if it leaves fewer ones.
-        retries: The most further passes over a doubtful block; see ``SyndromeNetwork``.
+        retries: The most further passes over a doubtful block, in a search that has no weights.
+
+    Examples:
+        >>> import zoo
+        >>> code = zoo.codes.Bch(15, 7)
+        >>> network = zoo.models.Ecct(code, width=16, layers=2)  # Untrained.
+        >>> network(zoo.channels.Awgn().send(code, code.random_bits(4), ebn0_db=3.0), code).shape
+        torch.Size([4, 7])
     """
 
     def attends(self) -> Tensor:
@@ -96,6 +103,13 @@ class CrossMpt(_Transformer):
     """The cross-attention message-passing transformer (Park and others, ICLR 2025). Its arguments are ``Ecct``'s.
 
     In each layer the bits attend to their checks, and then the checks to their bits, with the same weights.
+
+    Examples:
+        >>> import zoo
+        >>> code = zoo.codes.Bch(15, 7)
+        >>> network = zoo.models.CrossMpt(code, width=16, layers=2)  # Untrained.
+        >>> network(zoo.channels.Awgn().send(code, code.random_bits(4), ebn0_db=3.0), code).shape
+        torch.Size([4, 7])
     """
 
     def attends(self) -> Tensor:

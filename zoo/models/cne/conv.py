@@ -49,6 +49,14 @@ class CneConv(Decoder):
             branches of 1 and of 0. ``"random"`` is the paper's, and the only choice with a ``code`` or another
             network.
         code: A ``Convolutional`` code with the trellis to decode. By default that of 802.11.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.CneConv.from_pretrained("cne-conv-wifi-2"), zoo.codes.Wifi(40, "3/4")
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     scale_free = True

@@ -44,8 +44,18 @@ class CneTurbo(DescribedDecoder):
         gate: Whether the puncture embedding gates the input.
         clip: The largest normalised LLR magnitude that the network is shown.
         iterations: Turbo iterations. It may differ from the number used in training.
+        stop: A rule for stopping early, as for ``max-log-map``.
+        threshold: That rule's threshold.
         precision: ``"float32"``, or ``"bfloat16"`` for the LSTM's products.
         code: A turbo code with the constituent to decode. By default that of LTE.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.CneTurbo.from_pretrained("cne-turbo-lte"), zoo.codes.LteTurbo(40)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("iterations", "precision", "stop", "threshold")

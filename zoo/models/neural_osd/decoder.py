@@ -15,6 +15,14 @@ class NeuralOsd(TurboOsd):
         iterations: Those of the first decoding.
         words: How many of the likeliest codewords are tested against a check. The first that passes is the decision.
         learned: With False, the network is not used, and the decoder is ``turbo-osd``.
+
+    Examples:
+        >>> import zoo
+        >>> decoder, code = zoo.models.NeuralOsd.from_pretrained("neural-osd-lte"), zoo.codes.LteTurbo(40)
+        >>> bits = code.random_bits(4)
+        >>> llr = zoo.channels.Awgn().send(code, bits, ebn0_db=8.0)
+        >>> bool(((decoder(llr, code) > 0) == bits).all())
+        True
     """
 
     options = ("iterations", "words", "learned")

@@ -22,6 +22,16 @@ class NeuralReceiver(Em):
     Args:
         sample_width: The features of each sample.
         point_width: Those of each subcarrier of a symbol.
+        rounds: How often it estimates the channel and the noise before the first decoding.
+        feedback: The most further rounds, with the decoder's beliefs, for a frame that fails.
+
+    Examples:
+        >>> import numpy as np
+        >>> import zoo
+        >>> receiver = zoo.models.NeuralReceiver.from_pretrained("neural-receiver-wifi")
+        >>> samples = np.pad(zoo.wifi.transmit(zoo.wifi.with_fcs(bytes(40)), mbps=24), 100)
+        >>> [frame.ok for frame in zoo.wifi.receive(samples, receiver=receiver)]
+        [True]
     """
 
     def __init__(self, sample_width: int = 32, point_width: int = 32, rounds: int = 2, feedback: int = 2) -> None:

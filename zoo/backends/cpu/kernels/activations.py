@@ -9,11 +9,11 @@ import numpy as np
 
 from zoo.backends.cpu.compiler.operands import Operand, maximum, minimum, multiply_add, polynomial, select
 from zoo.backends.cpu.compiler.vector import LOG1P_OVER_X, fit
+from zoo.backends.cpu.kernels.elementary import ROUNDER
 
 CHAINS = 4
 """So many vectors keep a CPU's units busy."""
 
-_ROUNDER = 1.5 * 2**23
 _EXP2 = fit(np.exp2, 5, -0.5, 0.5)
 _LARGEST_EXPONENT = 40.0
 """Beyond it, an activation has levelled off. Its product with a weight is still clear of slow denormal numbers."""
@@ -24,8 +24,8 @@ _ERFC = (1.061405429, -1.453152027, 1.421413741, -0.284496736, 0.254829592, 0.0)
 def exp(x: Operand, sign: int = 1, limit: float = _LARGEST_EXPONENT) -> Operand:
     """Return ``exp(sign * x)``, with the exponent held within a limit."""
     x, octaves = maximum(x.like(-limit), minimum(x.like(limit), x)), sign / math.log(2)
-    whole = multiply_add(x, octaves, _ROUNDER)
-    fraction = multiply_add(x, octaves, _ROUNDER - whole)
+    whole = multiply_add(x, octaves, ROUNDER)
+    fraction = multiply_add(x, octaves, ROUNDER - whole)
     return (polynomial(_EXP2, fraction).view(np.int32) + (whole.view(np.int32) << 23)).view(np.float32)
 
 

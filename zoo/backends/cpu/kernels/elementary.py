@@ -9,14 +9,15 @@ import numpy as np
 from zoo.backends.cpu.compiler.operands import Operand, clamp, maximum, multiply_add, polynomial
 from zoo.backends.cpu.compiler.vector import EXP2, LOG1P_OVER_X, fit
 
-_ROUNDER = 1.5 * 2**23
+ROUNDER = 1.5 * 2**23
+"""Adding this to a float32 rounds it to a whole number, which then stands in the lowest bits."""
 _ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 def tanh(x: Operand) -> Operand:
     doubled = clamp(x, 10) * (2 / math.log(2))
-    whole = doubled + _ROUNDER
-    power, fraction = ((whole.view(np.int32) + 127) << 23).view(np.float32), doubled - (whole - _ROUNDER)
+    whole = doubled + ROUNDER
+    power, fraction = ((whole.view(np.int32) + 127) << 23).view(np.float32), doubled - (whole - ROUNDER)
     # exp(2x) - 1, without a difference of near equals at small x.
     growth = multiply_add(power, fraction * polynomial(_series()["exp2"], fraction), power - 1)
     return growth / (growth + 2)
@@ -37,8 +38,8 @@ def log_add_exp(a: Operand, b: Operand) -> Operand:
 
 def wide_exp(x: Operand) -> Operand:
     """Return the exponential as float64, for magnitudes up to 700."""
-    rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
-    whole = rounded - _ROUNDER
+    rounded = multiply_add(x, 1 / math.log(2), ROUNDER)
+    whole = rounded - ROUNDER
     # The logarithm of 2 in two parts, the first of which multiplies exactly.
     rest = multiply_add(whole, 355 / 512 - math.log(2), multiply_add(whole, -355 / 512, x))
     power = (rounded.view(np.int32).to(np.int64) << 52) + polynomial(_series()["exp"], rest).to(np.float64).view(
@@ -63,8 +64,8 @@ def log(x: Operand) -> Operand:
 
 def cos_sin(turns: Operand) -> tuple[Operand, Operand]:
     """Return both for an angle from 0 to 1 turn."""
-    half_turns = 2 * turns + _ROUNDER
-    rest, flip = 2 * turns - (half_turns - _ROUNDER), half_turns.view(np.int32) << 31
+    half_turns = 2 * turns + ROUNDER
+    rest, flip = 2 * turns - (half_turns - ROUNDER), half_turns.view(np.int32) << 31
     cos, sin = polynomial(_series()["cos"], rest * rest), rest * polynomial(_series()["sin"], rest * rest)
     return (cos.view(np.int32) ^ flip).view(np.float32), (sin.view(np.int32) ^ flip).view(np.float32)
 
