@@ -40,7 +40,7 @@ def test_a_run_without_errors_still_plots(workdir):
 def test_list_and_info_cover_every_decoder(capsys):
     main(["list"])
     out = capsys.readouterr().out
-    names = [line.split()[0] for line in out.splitlines()[2:]]
+    names = re.findall(r"^([a-z][\w-]*)  ", out, re.M)
     assert "convolutional code's trellis\n" in out  # Not cut inside the citation that follows.
     assert set(names) >= {*zoo.list_models(), "log-map", "max-log-map", "viterbi"}
     for name in names:

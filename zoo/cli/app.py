@@ -32,7 +32,7 @@ class _Entry(NamedTuple):
 
 
 _COMMANDS = {
-    "list": _Entry("models", "List the pretrained models and the classical decoders.", ""),
+    "list": _Entry("models", "List the pretrained models by job, and the classical decoders.", "--code lte"),
     "info": _Entry("models", "Show a model's settings, size and training.", "cne-turbo-lte"),
     "card": _Entry("models", "Generate a model folder's README.md.", "./my-model --add result.json"),
     "decode": _Entry("decode", "Find and decode frames in samples or LLRs.", "frame.f32 --rate 3/4 --length 138", True),

@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import shutil
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -13,19 +15,30 @@ from zoo.core.text import printable
 from zoo.evaluation.result import Result
 from zoo.reports.card import CARD, facts, full_results, is_generated, write_card
 from zoo.reports.report import RESULTS, Report, Section
-from zoo.reports.tables import Table
+from zoo.store import catalog
 from zoo.store.folder import weights_sha256
 from zoo.store.loading import load, local_folder
 from zoo.store.registry import CLASSICAL, architecture_class
-from zoo.store.shipped import list_models, shipped_folder
+from zoo.store.shipped import list_models
 
 
-def list_command() -> None:
-    """List the pretrained models and the classical decoders."""
-    summaries = {name: Report.load(shipped_folder("cards") / name).about.get("summary", "") for name in list_models()}
-    rows = [[name, "pretrained", _first_sentence(summary)] for name, summary in summaries.items()]
-    rows += [[name, "classical", _first_sentence(inspect.getdoc(architecture_class(name)) or "")] for name in CLASSICAL]
-    print(Table(["Name", "Kind", "What it is"], rows).text())
+def list_command(
+    code: Annotated[
+        str | None,
+        typer.Option(
+            help=f"Only those for a family ({', '.join(catalog.families())}), or for a code such as Wifi:k=120."
+        ),
+    ] = None,
+) -> None:
+    """List the pretrained models by job, and then the classical decoders."""
+    models, classical = (catalog.entries(), list(CLASSICAL)) if code is None else catalog.for_code(code)
+    for job, group in catalog.by_job(models).items():
+        texts = ((x, f"{', '.join(x.codes)}; {x.standing}; {x.weights.value}\n{x.note}") for x in group)
+        _print_group(job, {each.name: text for each, text in texts})
+    if classical:
+        described = {name: _first_sentence(inspect.getdoc(architecture_class(name)) or "") for name in classical}
+        _print_group("Classical decoders", described)
+    print("zoo info NAME shows a decoder's options, and with --results a model's measurements.")
 
 
 def info_command(
@@ -75,6 +88,21 @@ def card_command(
             report.save(folder)
         write_card(decoder, folder)
     print(printable(folder / CARD))
+
+
+def _print_group(title: str, descriptions: dict[str, str]) -> None:
+    """Print names in a column, each with its lines of text beside it, wrapped to the terminal."""
+    indent = max(map(len, list_models())) + 2
+    width = max(shutil.get_terminal_size((160, 0)).columns - indent, 40)
+    print(f"{title}\n{'-' * min(len(title), indent + width)}")
+    for name, text in descriptions.items():
+        lines = [
+            part
+            for line in text.replace("`", "").splitlines()
+            for part in textwrap.wrap(line, width, break_on_hyphens=False)
+        ]
+        print(name.ljust(indent) + ("\n" + " " * indent).join(lines))
+    print()
 
 
 def _first_sentence(text: str) -> str:
