@@ -8,12 +8,13 @@ _adaptive:
 adaptive-turbo-lte:
   tags: [lte, turbo-code]
   summary: >-
-    A decoder of LTE's turbo code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from each one's
+    A decoder of LTE's turbo code for mismatched LLRs, whose magnitudes are not the true ones.
+    A small network corrects those, from each one's
     neighbours, the whole block and the puncturing mask, and 6 iterations of log-MAP follow. It is told neither the
     channel nor the scale.
   limits: >-
     Pick it for a real receiver's LLRs, at any size and rate, in the order in which the code gives them. On true LLRs it
-    gains nothing, and `neural-osd-lte` is better. It keeps their signs, so it cannot undo a phase error. A block that is
+    gains nothing, and `turbo-osd` is better. It keeps their signs, so it cannot undo a phase error. A block that is
     still in doubt is corrected and decoded a second time, starting from the decoder's beliefs, which makes 12 iterations for that
     block. `feedback=False` leaves that out.
   usage: |
@@ -24,9 +25,8 @@ adaptive-turbo-lte:
     llr = zoo.channels.Bursty().send(code, bits, ebn0_db=4.0)
     assert ((zoo.load("$model")(llr, code) > 0) != bits).float().mean() < 0.01
   training: >-
-    The targets are the true LLRs of the coded bits, and the loss is cross-entropy plus a Chernoff term. The second stage
-    and the last three add the feedback, and cross-entropy on the message bits through the decoder. The last four add blocks
-    whose parts differ in level. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading and MIMO, weighted
+    The targets are the true LLRs of the coded bits, and the loss is cross-entropy plus a Chernoff term. The feedback is
+    trained alike, and by cross-entropy on the message bits through the decoder. Some blocks have deep fades. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading and MIMO, weighted
     or not, sometimes quantised, saturated or erased. That includes the MIMO link above, but other settings of the noise.
   sections:
     rates:
@@ -61,14 +61,15 @@ adaptive-turbo-lte:
     uneven:
       title: Block fading and erasures
       show: table
-      text: "{{ block_fading }} It is `log-map:iterations=12`."
+      text: "{{ block_fading }} The baseline is `log-map:iterations=12`."
       script: benchmarks.uneven_llrs:section
       arguments: {family: lte, name: $model}
 
 adaptive-conv-wifi:
   tags: [wifi, convolutional-code]
   summary: >-
-    A decoder of the 802.11 convolutional code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from
+    A decoder of the 802.11 convolutional code for mismatched LLRs, whose magnitudes are not the true ones.
+    A small network corrects those, from
     each one's neighbours, the whole block and the puncturing mask, and max-log-MAP follows, whose decisions are
     Viterbi's. It is told neither the channel nor the scale.
   limits: >-
@@ -85,25 +86,25 @@ adaptive-conv-wifi:
     llr = zoo.channels.Bursty().send(code, bits, ebn0_db=4.0)
     assert ((zoo.load("$model")(llr, code) > 0) != bits).float().mean() < 0.01
   training: >-
-    It starts from the first stage of `adaptive-turbo-lte`. The targets are the true LLRs of the coded bits, and the loss
-    is cross-entropy plus a Chernoff term. `SubcarrierModule` trains the feedback alone. The last two stages add blocks
-    whose parts differ in level. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading, OFDM and MIMO,
+    It starts from an early stage of `adaptive-turbo-lte`. The targets are the true LLRs of the coded bits, and the loss
+    is cross-entropy plus a Chernoff term. The network for the subcarriers is trained behind the fixed corrector. Some
+    blocks have deep fades. The configs list the links: AWGN, bursts, Student-t noise, QAM, fading, OFDM and MIMO,
     sometimes quantised, saturated or erased. That includes the MIMO and OFDM links above.
   sections:
     rates:
       title: Error rates
       show: thresholds
-      plot: Bursts
+      plot: MIMO
       text: >-
         K = 120 at rate 1/2, on the same noise and with no check. The bursts have σ = 5 and probability 0.01, and the
         Student-t noise 3 degrees of freedom. MIMO is a 4×4 link with 16-QAM whose demapper does not weight by SINR. Only
-        the last row is given the true LLRs. The model gains {{ rates.gain("this model", "max-log-map, clipped", "MIMO") }} on the
+        the last row is given the true LLRs. The model gains {{ rates.gain("$model", "max-log-map, clipped", "MIMO") }} on the
         best classical rival, the clipped one, on the MIMO link, which is among those that it was trained on.
       runs:
-        - {decoders: &conv {this model: $model, viterbi: viterbi, "max-log-map, clipped": "max-log-map:clip=1"}, codes: {"Wifi:k=120": [2.0]}, channels: *channels, options: *limits, step: 0.25}
-        - {decoders: *conv, codes: {"Wifi:k=120": [22]}, channels: *mimo, options: *limits, step: 2.0}
+        - {decoders: &conv {$model: $model, viterbi: viterbi, "max-log-map, clipped": "max-log-map:clip=1"}, codes: {"Wifi:k=120": [2.0]}, channels: *channels, options: *limits, step: 0.25}
+        - {decoders: *conv, codes: {"Wifi:k=120": &fading [12.0, 14.0, 16.0, 18.0, 20.0, 22.0, 24.0, 26.0, 28.0, 30.0]}, channels: *mimo, options: &firm {min_errors: 1000, max_blocks: 100000}}
         - {decoders: &conv_true {"viterbi, true LLRs": viterbi}, codes: {"Wifi:k=120": [2.0]}, channels: *known, options: *limits, step: 0.25}
-        - {decoders: *conv_true, codes: {"Wifi:k=120": [20]}, channels: *weighted, options: *limits, step: 2.0}
+        - {decoders: *conv_true, codes: {"Wifi:k=120": *fading}, channels: *weighted, options: *firm}
     recordings:
       title: Recorded frames
       show: table
@@ -128,14 +129,15 @@ adaptive-conv-wifi:
     uneven:
       title: Block fading and erasures
       show: table
-      text: "{{ block_fading }} It is `viterbi`."
+      text: "{{ block_fading }} The baseline is `viterbi`."
       script: benchmarks.uneven_llrs:section
       arguments: {family: wifi, name: $model}
 
 adaptive-ldpc-nr:
   tags: [5g-nr, ldpc]
   summary: >-
-    A decoder of 5G NR's LDPC code for mismatched LLRs, whose magnitudes are not the true ones. A small network corrects their magnitudes, from each one's
+    A decoder of 5G NR's LDPC code for mismatched LLRs, whose magnitudes are not the true ones.
+    A small network corrects those, from each one's
     neighbours and the whole block, and up to 20 iterations of `neural-min-sum-nr` follow. It is told neither the channel
     nor the scale.
   limits: >-
@@ -152,7 +154,7 @@ adaptive-ldpc-nr:
     assert ((zoo.load("$model")(llr, code) > 0) != bits).float().mean() < 0.005
   training: >-
     The corrector starts from that of `adaptive-turbo-lte`, and the decoder is an unchanged copy of `neural-min-sum-nr`.
-    The last stage fits the corrector to LDPC blocks on the same simulated links, which include the MIMO link above.
+    The corrector is then fitted to LDPC blocks on the same simulated links, which include the MIMO link above.
   sections:
     rates:
       title: Error rates
@@ -161,7 +163,8 @@ adaptive-ldpc-nr:
       text: >-
         K = 256 at rate 1/2, on the same noise. `sum-product` has up to 40 iterations, as many as the model at most. The
         bursts have σ = 5 and probability 0.01, and the Student-t noise 3 degrees of freedom. MIMO is a 4×4 link with
-        16-QAM whose demapper does not weight by SINR. Only the last row is given the true LLRs.
+        16-QAM whose demapper does not weight by SINR. Only the last column is given the true LLRs. **No
+        rival here clips its LLRs,** which is the classical cure for impulses and would narrow the gaps.
       runs:
         - decoders: &ldpc {this model: $model, "sum-product, normalised": "sum-product:iterations=40,stop=syndrome,normalize=true"}
           codes: {"NrLdpc:k=256,n=512": [1.25]}
@@ -187,6 +190,6 @@ adaptive-ldpc-nr:
     uneven:
       title: Block fading and erasures
       show: table
-      text: "{{ block_fading }} It is `sum-product:iterations=40,stop=syndrome`."
+      text: "{{ block_fading }} The baseline is `sum-product:iterations=40,stop=syndrome`."
       script: benchmarks.uneven_llrs:section
       arguments: {family: nr, name: $model}

@@ -29,10 +29,10 @@ _autoencoders:
     plot: (128, 64)
     text: >-
       Codes of 64 bits in 128 symbols on AWGN. The polar code is 5G NR's, with an 11-bit CRC that `scl` uses and that
-      Eb/N0 pays for. The tail-biting code has 64 states. At 4 dB this model has BER {{ scientific(rates.points[4]["$model"].ber, 2) }}.
+      Eb/N0 pays for. The tail-biting code has 64 states. At 4 dB this model has BER {{ rates.ber("$model", 4) }}.
     runs: [*own, *lte, *tail_biting, *polar]
   - &imitated >-
-    It starts with the decoder and interleaver of `turboae-mingru`, whose stages are all but the last two. A fresh encoder
+    It starts with the decoder and interleaver of `turboae-mingru`, whose training is counted below. A fresh encoder
     is fitted to that model's code, and both are then tuned end to end, briefly. So it shows that this encoder can hold
     that code, not what it would find on its own. `configs/paper` has the paper's recipe from random weights, which we
     have not run to its end.
@@ -42,11 +42,11 @@ turboae-mingru:
   summary: >-
     A learned (128, 64) code with a minGRU encoder. It is the turbo autoencoder of Fritschek and Schaefer: two branches of
     gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder. **Its encoder was fitted to a code that
-    was first learned as tables.** For the paper's experiment, learned from random weights, see `turboae-mingru-2`.
+    was first learned as lookup tables.** For the paper's experiment, learned from random weights, see `turboae-mingru-2`.
   training: >-
     The code is first learned as two tables over a sliding window of bits, through an exact decoder. The encoder network
     is fitted to it, the decoder networks are distilled from the exact decoder, and only then are both tuned end to end.
-    The `refine` stage searches the tables again on hard blocks near 4 dB. The paper trains from random weights;
+    The paper trains from random weights;
     `configs/paper` has that recipe, which we have not run to its end. Our encoder is wider than the paper's, the decoder
     is far smaller and shares its two CNNs among the iterations, a block is treated as a circle, and the interleaver is
     not a random one. At the paper's size our encoder has 516 weights, and the authors' has 580.
@@ -81,13 +81,13 @@ turboae-mingru-2:
   <<: *card
   summary: >-
     The minGRU paper's (128, 64) turbo autoencoder, learned from random weights. It is that of Fritschek and Schaefer: two
-    branches of gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder. It had no table code or
-    teacher, and it makes no retries. It loses more blocks than `turboae-mingru`, whose code was learned as tables.
+    branches of gated minGRU blocks, one behind an interleaver, and an iterative CNN decoder. Nothing taught it a code, and it
+    decodes each block once. It loses more blocks than `turboae-mingru`, whose code was learned as lookup tables.
   training: >-
     One run on an H100 trains it. The encoder first learns alone, from a union bound on its code's block errors. Then both
     networks learn at every step, from cross-entropy and that bound. The paper has neither the bound nor the larger first
-    weights of our minGRU block, and trains for far longer. Our encoder has 12 features where the paper's has 4, which
-    learned more slowly in a short trial. The decoder is smaller and shares its two CNNs among the iterations, a block is
+    weights of our minGRU block, and trains for far longer. Our encoder has 12 features where the paper's has 4.
+    The decoder is smaller and shares its two CNNs among the iterations, a block is
     treated as a circle, and the interleaver keeps neighbours apart.
   sections:
     rates:
@@ -102,7 +102,7 @@ turboae-mingru-2:
       title: The minGRU and CNN encoders from random weights
       show: table
       text: >-
-        Three seeds each, with the same small decoder, lead-in and 2,000 steps. None of these runs is shipped. They were
+        Three seeds each, with the same small decoder and 2,000 steps, in the first of which the encoder learns alone. None of these runs is shipped. They were
         trained on a GPU, and a repeat gives other weights.
       train:
         ablation/mingru-1: --config ablation/turboae-encoders --seed_everything=1 --data.seed=1
@@ -119,7 +119,7 @@ turboae-mingru-2:
   claims:
     - - The minGRU encoder matches the CNN encoder
       - reproduced
-      - Two of its three seeds have a lower BER than any of the CNN's, with fewer weights. It needs the lead-in to get there.
+      - Two of its three seeds have a lower BER than any of the CNN's, with fewer weights. It gets there only if it first learns alone.
     - - It converges faster than the CNN
       - reproduced
       - In steps, the mean of its seeds is ahead from step 400 on. Each of our minGRU's steps takes longer.
@@ -138,7 +138,7 @@ turboae-cnn-100:
   <<: *card
   summary: >-
     A learned (300, 100) code of three CNN branches side by side, the second behind an interleaver. Its encoder and its
-    iterative CNN decoder were trained together from random weights, with no table code or teacher.
+    iterative CNN decoder were trained together from random weights, with nothing to teach them a code.
   limits: >-
     Pick it to study a code that a network found by itself. For a link, LTE's turbo code has fewer errors. It decodes
     only its own encoder, `model.code`, which maps 100 bits to 300 real symbols of unit mean power. It takes `2y / σ²`
@@ -161,7 +161,7 @@ turboae-cnn-100:
       plot: (300, 100)
       text: >-
         Codes of 100 bits in 300 symbols on AWGN. LTE has no block of 100 bits, so its code is the next one, (312, 104).
-        The tail-biting code has 64 states. At 3 dB this model has BER {{ scientific(rates.points[3]["$model"].ber, 2) }}.
+        The tail-biting code has 64 states. At 3 dB this model has BER {{ rates.ber("$model", 3) }}.
         The original TurboAE of this size is better: the best log that its authors published
         ([yihanjiang/turboae](https://github.com/yihanjiang/turboae)) reaches BLER 1e-2 at 2.81 dB.
       runs:
@@ -193,17 +193,17 @@ turboae-serial:
 turboae-serial-2:
   <<: *card
   summary: >-
-    A learned (128, 64) code of two CNNs in series, trained from random weights with no table code or teacher. **Its error
+    A learned (128, 64) code of two CNNs in series, trained from random weights with nothing to teach it a code. **Its error
     rates rest on a search that has no weights:** a doubtful block is decoded again with added noise, its weakest bits are
     flipped, and the nearest codeword wins. `retries=0` gives the networks alone, and `zoo export` needs it.
   limits: >-
     Pick it for the fewest block errors among the learned codes. For a link, a tail-biting code does as well, and a polar
-    code with 32 paths or LTE's code with a search of its own does better. All of them decode far faster. Its MACs are
+    code with 32 paths or LTE's code with a search of its own does better. All of them decode far faster. The multiply-accumulates below are
     those of one pass, and a noisier block takes more passes. It decodes only its own encoder, `model.code`, which maps 64
     bits to 128 real symbols of unit mean power. It takes `2y / σ²` for the received samples `y`, and was trained on AWGN alone.
   training: >-
     The first stage is the serial CNN of `configs/scratch`. The next two grow the networks, aim the loss at block errors,
-    and press the code's union bound down. That gives the code more distance than one pass of the decoder can use, so up to
+    and lower the union bound on the code's block errors. That gives the code more distance than one pass of the decoder can use, so up to
     4 dB the networks alone lose more blocks than those of `turboae-mingru`. No stage trains with retries.
   sections:
     rates:
@@ -225,7 +225,7 @@ turboae-serial-2:
       text: >-
         With its search, this model loses fewer blocks than LTE's code under `log-map` up to 4 dB, but not at 5 dB. That
         comparison favours it, since the other codes gain from a search too: `neural-osd-lte` adds ordered statistics to
-        LTE's turbo decoder, and is ahead at every level.
+        LTE's turbo decoder, and is ahead at every level. At 5 dB both searches have too few errors to be sure.
       runs:
         - *searching
         - *once

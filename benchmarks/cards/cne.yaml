@@ -14,7 +14,7 @@ cne-turbo-lte:
     puncture-gated embedding, batch norm and a bidirectional LSTM, with one set of weights for both constituent decoders.
   limits: >-
     Pick it to study neural decoders. It matches log-MAP iteration for iteration at far greater cost, so a receiver is
-    better served by `log-map` with `normalize=True`, or by `neural-osd-lte`. It decodes `zoo.codes.LteTurbo` and its
+    better served by `log-map` with `normalize=True`, or by `turbo-osd`. It decodes `zoo.codes.LteTurbo` and its
     HARQ combinations from LLRs at any scale, and takes no `coded`. It runs 3 iterations, or behind a frame receiver
     up to 8 until the CRC passes, unless `iterations=` says otherwise.
   usage: |
@@ -118,7 +118,7 @@ cne-turbo-lte:
     - [It carries over to rate 5/6 and to longer blocks, reproduced, Those cases are among the 20 above.]
     - - The puncture embedding and the balanced offsets help
       - inconclusive
-      - 'A short run with both is {{ ablation.tally("no embedding") }} in BER against one without the embedding. Against one without the offsets it is {{ ablation.tally("no offsets") }}.'
+      - 'Against a short run without the embedding, one with both is {{ ablation.tally("no embedding") }}. Against one without the offsets it is {{ ablation.tally("no offsets") }}. Each is a single seed; `cne-conv-wifi-2` has three.'
     - - Under MIMO fading it gains over 5 dB
       - not reproduced
       - 'At BER 1e-2 it gains {{ fading.gain("CNE", "baseline", "distance") }}, and behind a weighted demapper {{ fading.gain("CNE", "baseline", "weighted") }}. Our model is smaller than the paper''s, and the demapper is our reading of its text.'
@@ -314,7 +314,7 @@ cne-conv-wifi-2:
   claims:
     - - It equals Viterbi on AWGN at every rate and length
       - inconclusive
-      - 'It comes close, and is {{ cells.gain("viterbi", "CNE") }} behind. Its training is short, and was still gaining.'
+      - 'It comes close, and is {{ cells.gain("viterbi", "CNE") }} behind. Its training is far shorter than the paper''s.'
     - [It gains over 1 dB on Viterbi at K = 960 on AWGN, not reproduced, 'A correct Viterbi decoder is maximum-likelihood, and leaves no such room.']
     - [It carries over to rate 5/6 and to longer blocks, reproduced, Only K = 120 and the rates up to 3/4 were trained on.]
     - [The puncture embedding helps, not reproduced, 'On the code of 16 states, the seeds without it do as well. An LLR of exactly zero already marks a punctured bit.']

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from zoo.evaluation import Counts, Result
 from zoo.evaluation.counts import ber_ratio
-from zoo.evaluation.required import RequiredEbn0, required_ebn0
+from zoo.evaluation.required import ENOUGH_ERRORS, RequiredEbn0, required_ebn0
 from zoo.reports.charts import Chart, rate_charts
 from zoo.reports.ln_ber import ln_ber_cell
 from zoo.reports.tables import scientific
 
 _BOUND = "ML bound"
+_FEW = f"in part from fewer than {ENOUGH_ERRORS} block errors"
 
 
 @dataclass
@@ -51,7 +52,14 @@ class Figures:
         """Say how much less Eb/N0 one decoder needs than another, in the cases whose names contain ``case``."""
         needed = self.needed(**target)
         pairs = [(ours, needed[name, over]) for (name, own), ours in needed.items() if own == label and case in name]
-        return f"{span(theirs.ebn0_db - ours.ebn0_db for ours, theirs in pairs if ours and theirs)} dB"
+        found = [(ours, theirs) for ours, theirs in pairs if ours and theirs]
+        caveat = f" ({_FEW})" if any(each.few_errors for pair in found for each in pair) else ""
+        return f"{span(theirs.ebn0_db - ours.ebn0_db for ours, theirs in found)} dB{caveat}"
+
+    def ber(self, label: str, point: int) -> str:
+        """Write a decoder's BER at one of the ``points``, with the block errors that it rests on."""
+        counts = self.points[point][label]
+        return f"{scientific(counts.ber, 2)} (block errors: {_errors(counts.block_errors)})"
 
     def total(self, label: str) -> int:
         """Count a decoder's block errors."""
@@ -63,11 +71,14 @@ class Figures:
         return f"{sum(ours <= min(others) for ours, *others in counts)} of {len(counts)}"
 
     def tally(self, label: str) -> str:
-        """Say at how many points the first decoder is ahead of another in BER, level with it, or behind it."""
+        """Say at how many points the first decoder is better than another in BER, equal within chance, or worse."""
         ratios = [ber_ratio(_first(point), point[label]) or (1, 1, 1) for point in self.points]
-        words = ["ahead" if high < 1 else "behind" if low > 1 else "level" for _, low, high in ratios]
-        parts = [f"{word} at {words.count(word)}" for word in ("ahead", "level", "behind") if word in words]
-        return f"{', '.join(parts)} of {len(words)} points"
+        words = ["better" if high < 1 else "worse" if low > 1 else "equal" for _, low, high in ratios]
+        first, *others = sorted(dict.fromkeys(words), key=words.count, reverse=True)
+        if not others:
+            return f"{first} at all {len(words)} points"
+        rest = " and ".join(f"{word} at {words.count(word)}" for word in others)
+        return f"{first} at {words.count(first)} of {len(words)} points{',' if others[1:] else ' and'} {rest}"
 
     def thresholds(self) -> list[list[str]]:
         """Return a table of the Eb/N0 for the target, with its longer side downwards."""
@@ -110,7 +121,7 @@ class Figures:
 
     def rates(self) -> list[list[str]]:
         """Return a table of each decoder's BLER at each level, with its block errors."""
-        return self._by_level("BLER", lambda counts: f"{scientific(counts.bler, 2)} ({counts.block_errors})")
+        return self._by_level("BLER", lambda x: f"{scientific(x.bler, 2)} ({_errors(x.block_errors)})")
 
     def ln_ber(self) -> list[list[str]]:
         """Return a table of each decoder's −ln BER at each level, with its block errors."""
@@ -143,7 +154,7 @@ def threshold(needed: RequiredEbn0 | None) -> str:
     """Write an Eb/N0, half the width of its 95% interval, and the block errors that it rests on."""
     if needed is None:
         return "not reached"
-    margin, errors = (needed.high - needed.low) / 2, f"{needed.errors}, too few" if needed.few_errors else needed.errors
+    margin, errors = (needed.high - needed.low) / 2, _errors(needed.errors)
     return f"{needed.ebn0_db:z.2f} ± {f'{margin:.2f}' if margin < 10 else '?'} ({errors})"
 
 
@@ -151,6 +162,10 @@ def span(values: Iterable[float], digits: int = 2) -> str:
     """Write the least and the greatest of some numbers."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(f"{value:z.{digits}f}".replace("-", "−") for value in (ordered[0], ordered[-1])))
+
+
+def _errors(count: int) -> str:
+    return f"{count}, too few" if count < ENOUGH_ERRORS else str(count)
 
 
 def _first(point: Mapping[str, Counts]) -> Counts:

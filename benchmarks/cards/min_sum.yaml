@@ -51,7 +51,7 @@ neural-min-sum-nr:
     paired:
       title: Block errors where sum-product has BLER 1e-2
       show: errors
-      text: The model makes no more errors on {{ paired.wins("sum-product", errors="block_errors") }} codes.
+      text: The model makes no more errors on {{ paired.wins("sum-product", errors="block_errors") }} codes. Its counts under 20 give no firm rate.
       runs:
         - decoders: *pair
           codes: {"NrLdpc:k=256,n=768": [1.65], "NrLdpc:k=256,n=512": [2.25], "NrLdpc:k=256,n=307": [4.5]}
@@ -65,7 +65,7 @@ neural-min-sum-nr:
     floor:
       title: Down to BLER 1e-5
       show: errors
-      text: Both stop at a codeword, or after 10 iterations.
+      text: Both stop at a codeword, or after 10 iterations. Most counts are under 20, so they show no error floor but give no firm rate.
       runs:
         - decoders: {this model: "$model:stop=syndrome", sum-product: "sum-product:stop=syndrome"}
           codes: {"NrLdpc:k=256,n=768": [2.9], "NrLdpc:k=256,n=512": [3.5], "NrLdpc:k=256,n=307": [6.2]}

@@ -7,7 +7,8 @@ neural-osd-lte:
     which bits OSD should trust, adds nothing measurable to the best classical order: `turbo-osd` is the same search
     without it, and makes as few errors.
   limits: >-
-    Pick it for the fewest block errors on LTE blocks of any size and rate, HARQ combinations included. It takes LLRs at
+    Pick it to study learned orders for OSD; to decode, `turbo-osd` does as well. Either takes LTE blocks of any size and
+    rate, HARQ combinations included. It takes LLRs at
     any scale and a `crc`. Do not pick it for soft output, since its logits are +1 or −1, or for speed: it slows down as
     more blocks fail. It trusts the LLRs' relative sizes, so under bursts or heavy tails use `adaptive-turbo-lte`.
   usage: |
@@ -43,7 +44,8 @@ neural-osd-lte:
       text: >-
         AWGN with no CRC, where 6 iterations of log-MAP have about BLER 1e-2. In all, the model loses
         **{{ short.total("this model") }} blocks with its network and {{ short.total("without the network") }} without**, when
-        four means of the posteriors order the bits. They are the best classical orders that we found.
+        four means of the posteriors order the bits. They are the best classical orders that we found. Many single
+        counts are under 20, and too few to compare by themselves.
       runs:
         - decoders: {this model: $model, without the network: "$model:learned=false", log-map 6: log-map, log-map 64: "log-map:iterations=64"}
           codes: {
@@ -54,7 +56,7 @@ neural-osd-lte:
     long:
       title: Long blocks
       show: errors
-      text: Above K = 512 neither OSD nor the network runs, only more iterations.
+      text: Above K = 512 neither OSD nor the network runs, only more iterations. Counts under 20 are too few to rank decoders.
       runs:
         - decoders: &long {this model: $model, log-map 6: log-map, log-map 32: "log-map:iterations=32"}
           codes: {"LteTurbo:k=960,rate=1/3": [0.86], "LteTurbo:k=960,rate=1/2": [1.49], "LteTurbo:k=960,rate=5/6": [3.75]}

@@ -38,7 +38,7 @@ tinyturbo-lte:
     extrinsic values.
   limits: >-
     Pick it where only 3 iterations can be afforded. It was trained at K = 40; for long blocks use `tinyturbo-lte-6`, and
-    for the fewest errors `neural-osd-lte`. It decodes `zoo.codes.LteTurbo`, its HARQ combinations and any
+    for the fewest errors `turbo-osd`. It decodes `zoo.codes.LteTurbo`, its HARQ combinations and any
     `zoo.codes.Turbo`, from LLRs at any scale. Its logits are in the unit of the input.
   training: >-
     The weights start at 1. The paper trains at one Eb/N0 with a rate of 8e-4, at which they are still moving after its
@@ -124,7 +124,7 @@ tinyturbo-lte-paper:
     - - BER 4.19e-2, 9.31e-3, 1.03e-3 and 6.35e-5 at 1/σ² = −1, 0, 1 and 2 dB, as the authors' code gives it
       - reproduced
       - >-
-        {% for point in awgn.points %}{{ scientific(point["paper's weights"].ber) }}{{ ", " if not loop.last }}{% endfor %}.
+        We measure {% for point in awgn.points %}{{ awgn.ber("paper's weights", loop.index0) }}{{ ", " if not loop.last }}{% endfor %}.
         Ours fall below theirs as the level rises. Their curves flatten sooner, for the classical decoders too, and we have not found the cause.
 
 turbonet-lte-40:
@@ -152,7 +152,7 @@ tinyturbo-lte-6:
   summary: Max-log-MAP turbo decoding with 36 learned weights, for every LTE size and rate. It extends TinyTurbo to 6 iterations.
   limits: >-
     Pick it for nearly the block errors of `log-map` at the cost of `max-log-map`, also with `precision="int16"`. It
-    leaves more wrong bits in the blocks that fail. For the fewest errors, use `neural-osd-lte`. It decodes any turbo
+    leaves more wrong bits in the blocks that fail. For the fewest errors, use `turbo-osd`. It decodes any turbo
     code from LLRs at any scale, and its logits are in the unit of the input.
   training: >-
     The weights start at 0.75. Each block's gradient is clipped at every half-iteration, without which the blocks that

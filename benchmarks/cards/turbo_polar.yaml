@@ -130,7 +130,7 @@ turbo-polar-e2e:
       text: >-
         Six iterations on AWGN, on the same noise. Against the best of four fixed factors, the model gains
         {{ gain.gain("this model", "fixed 0.7", "K = 64") }} at k = 64 and {{ gain.gain("this model", "fixed 0.6", "K = 128") }}
-        at k = 128. Its memory takes time, so one row gives a fixed factor two more iterations.
+        at k = 128. Keeping SCAN's inner messages between iterations takes time, so one row gives a fixed factor two more iterations.
       runs:
         - decoders: {this model: $model, "fixed 0.65, 8 iterations": "scan:scale=0.65,iterations=8"}
           codes: {"TurboPolar:k=64": [2.5, 3.0, 3.5, 3.65], "TurboPolar:k=128": [2.5, 3.0, 3.3]}

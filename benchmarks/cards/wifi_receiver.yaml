@@ -2,13 +2,13 @@ neural-receiver-wifi:
   tags: [wifi, ofdm, neural-receiver]
   summary: >-
     A receiver for 802.11a, g and n that turns OFDM symbols into LLRs through interference, clipping, echoes and steps of
-    the gain, with the decoder's feedback. **It contains `em`, a classical receiver, and most of its gain on the plain
-    receiver is that one's.** Two small networks inside each round of `em` add {{ faults.table[-4][-1] }} dB on average over the cases below,
+    the gain, with the decoder's feedback. **It contains `em`, a classical receiver, and most of its lead over the plain
+    receiver comes from that.** Two small networks inside each round of `em` add {{ faults.table[-4][-1] }} dB on average over the cases below,
     and {{ faults.table[-2][-1] }} dB in the median case.
   limits: >-
-    Pick it when you have I/Q samples: `zoo decode` gives it the frames that the plain receiver fails. The networks pay
-    with 64-QAM under strong faults, and they can be fine-tuned to a radio's own. In white noise, the two are
-    level. It is no decoder, and it is far slower than real time, as `em` is.
+    Pick it when you have I/Q samples: `zoo decode` gives it the frames that the plain receiver fails. The networks gain
+    most with 64-QAM under strong faults, and they can be fine-tuned to the faults of one radio. In white noise they gain
+    nothing on `em`. It is no decoder, and it is far slower than real time, as `em` is.
   usage: |
     import numpy as np
 
@@ -21,10 +21,10 @@ neural-receiver-wifi:
     assert not any(frame.ok for frame in zoo.wifi.receive(clipped, receiver="plain"))
     assert zoo.wifi.receive(clipped, receiver=zoo.load("$model"))[0].psdu == psdu
   training: >-
-    It learns from simulated frames of every rate, through the product's own search for preambles and mostly after
+    It learns from simulated frames of every rate, through the zoo's own search for preambles and mostly after
     excision, by the cross-entropy of the coded bits after each round. A block below is an OFDM symbol. The constants of
-    `em` were tuned first, by the same loss on the same faults (`python -m benchmarks.em_tuning`, 1,500 steps in three
-    runs); its rounds and its rule for clipped samples were chosen on other simulated frames. The first network takes that
+    `em` were tuned first, by the same loss on the same faults (`python -m benchmarks.em_tuning`);
+    its rounds and its rule for clipped samples were chosen on other simulated frames. The first network takes that
     rule's place, and the constants go on learning with the networks.
   sections:
     faults:
@@ -32,7 +32,7 @@ neural-receiver-wifi:
       show: table
       text: >-
         The SNR in 20 MHz at which a tenth of 240 frames fail, on the same noise, with the errors at the two levels that
-        enclose it, 0.5 dB apart. So few errors leave about 0.1 dB of doubt where the two counts differ much, and far more
+        enclose it, 0.5 dB apart. Many of those counts are under 20, which leaves about 0.1 dB of doubt where the two counts differ much, and far more
         where they do not. The frames have 100, 250, 600 or 1,500 bytes. `plain` has no excision, and falls back on
         `adaptive-conv-wifi:paths=256`. The other two have the same excision, two rounds of feedback and a list of 256
         paths, and the gain is that of the model on `em`. "never" means not within 20 dB of what white noise needs.
@@ -68,9 +68,8 @@ neural-receiver-wifi:
         Frames from the recordings of [OpenOFDM](https://github.com/jhshi/openofdm) (Apache-2.0), each file with one fault
         added to the samples; they are not distributed here. The model passes **{{ recorded.table[-1][-1] }}** of 588, `em` {{ recorded.table[3][-1] }} and `plain`
         {{ recorded.table[1][-1] }}. No frame passed with wrong bytes. **Nothing was trained or tuned on them, but they are not unseen:** the
-        simulated faults are of their kinds, a prototype was scored on them, `tone` and `bluetooth` showed two bugs of the
-        plain receiver, and a narrower network was scored on them twice. Most files also give an ACK that
-        the list of frames lacks, which is not counted.
+        simulated faults are of the same kinds, and results on them guided the design of the receiver and its networks. Most
+        files also hold an acknowledgement that the list of sent frames lacks, which is not counted.
       script: benchmarks.cards.wifi_receiver:recordings_section
       arguments:
         receivers:

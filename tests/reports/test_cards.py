@@ -13,7 +13,7 @@ from benchmarks.cards.__main__ import report as report_from_data
 from lightning_modules.cli.configs import find_config
 from tests.support.helpers import ROOT, shipped_decoders
 from zoo.evaluation.labelling import labelled_decoders
-from zoo.reports.card import render_card
+from zoo.reports.card import full_results, render_card
 from zoo.reports.report import Report
 from zoo.store.folder import weights_sha256
 
@@ -73,16 +73,10 @@ def test_a_cards_earlier_text_does_not_reach_its_next(monkeypatch):
     assert report_from_data(name).to_bytes() == expected
 
 
-def test_the_readme_repeats_only_figures_of_the_card(name):
-    (row,) = [line for line in (ROOT / "README.md").read_text().splitlines() if f"](cards/{name})" in line]
-    cards = " ".join((ROOT / "cards" / x / "README.md").read_text() for x in re.findall(r"\(cards/([\w-]+)\)", row))
-    measured, headline = re.sub(r"## Training.*?Weights SHA-256", "", cards, flags=re.S), row.split(" | ")[-1]
-    number = r"(?<![\w.-])\d[\d,]*(?:\.\d+)?(?:e-\d+)?(?<!,)"
-    assert set(re.findall(number, headline)) <= set(re.findall(number, measured))
-    # A gain is a difference, which the card must state itself. A cell of its tables that happens to match is no source.
-    prose = " ".join(line for line in measured.splitlines() if "±" not in line)
-    gains = re.findall(rf"(?:gains?|[Ww]ithin|and) ({number}) dB|({number}) dB (?:ahead|behind|from|over)", headline)
-    assert {"".join(gain) for gain in gains} <= set(re.findall(rf"({number})(?: dB| to )", prose))
+def test_the_whole_recipe_is_on_the_card_or_among_its_results(name):
+    card, commands = (ROOT / "cards" / name / "README.md").read_text(), report(name).about["recipe"].splitlines()
+    assert all(command in full_results(zoo.load(name), report(name)) for command in commands)
+    assert all(command in card for command in commands) == (len(commands) <= 3)
 
 
 def test_the_recipe_starts_from_nothing(name):
