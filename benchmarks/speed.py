@@ -1,7 +1,7 @@
 """Time the public calls on one core, all in turns: python -m benchmarks.speed [--device cuda]
 
-It prints the tables of docs/speed.md, and replaces the stored speeds, from which the leaderboard takes its own. On a
-GPU it only prints our decoders beside Sionna's.
+It prints the tables of docs/models/speed.md, and replaces the stored speeds, from which the leaderboard takes its own.
+On a GPU it only prints our decoders beside Sionna's.
 """
 
 import argparse
@@ -43,7 +43,7 @@ class Case(NamedTuple):
 
     def name(self, contender: str, is_single: bool = False) -> str:
         """Return the name under which a speed is stored."""
-        return f"{contender}, {self.code.to_spec()}{', CRC' * bool(self.crc)}{', one frame' * is_single}"
+        return f"{contender}, {self.code.to_spec()}{', CRC' if self.crc else ''}{', one frame' if is_single else ''}"
 
 
 _TURBO = (

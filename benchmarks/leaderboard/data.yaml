@@ -1,26 +1,14 @@
-picks:
-  - [LTE with the fewest errors, "`turbo-osd`"]
-  - ["LTE at any scale, and speed", "`tinyturbo-lte-6` or `max-log-map:scale=0.7`, with `precision=int16`"]
-  - [5G NR with true LLRs, "`neural-min-sum-nr`, with `precision=int8` for speed"]
-  - ["Mismatched LLRs: bursts, interference, unweighted or quantised demapping", "`adaptive-turbo-lte`, `adaptive-conv-wifi`, `adaptive-ldpc-nr`"]
-  - [Wi-Fi frames from I/Q samples, "[`neural-receiver-wifi`](../cards/neural-receiver-wifi), which is no decoder and has its figures on its card"]
-  - [Wi-Fi frames from a receiver that estimates its channel, "`adaptive-conv-wifi`, with `paths=256`"]
-  - ["Wi-Fi with true LLRs, or where speed comes first", "`viterbi`, with `paths=256` for fewer lost frames or `precision=int16` for speed"]
-  - [An impairment that you have recordings of, "an adaptive model, [fine-tuned](recordings.md#fine-tuning)"]
-  - [A polar code, "`scl`"]
-  - [A turbo polar code, "`turbo-polar-e2e` at k = 64 or 128, and otherwise `scan:scale=0.7`"]
-  - [Any other short linear code, "`osd`"]
-  - [Research on neural decoders or learned codes, the CNEs and the autoencoders]
-  - [Baselines for a paper on short block codes, "`ecct`, `crossmpt`, `syndrome-mlp` and `neural-bp`, for [any matrix](own-matrix.md)"]
-
 method: |
   Each cell is the Eb/N0 in dB at which a decoder loses one block in a hundred. Less is better, and the least of each
-  column is in bold. No decoder is told the channel or given a CRC. A level is interpolated between two points that run
-  to 50 block errors or 5,000 blocks, or for the CNEs to 20 or 2,000. All decoders of a table meet the same noise, so
-  the gaps between them are firmer than the intervals. Iterations are the mean on AWGN near that level.
+  column is in bold. No decoder is told the channel or given a CRC, and all decoders of a table meet the same noise.
+  Iterations are the mean on AWGN near that level.
+
+  Where a model card gives such a level, the cell repeats the card's. The others are interpolated between two points that
+  run to 50 block errors or 5,000 blocks, or for the CNEs to 20 or 2,000. If that leaves fewer than 20 errors, the points
+  get up to twenty times the blocks. A cell with * still rests on fewer than 20.
 
   `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.speed` all the speeds, in the
-  run that [Speed](speed.md#measurements) describes. They are message bits in a batch, on AWGN near BLER 1e-2, on one core
+  run that [Speed](speed.md#on-one-core) describes. They are message bits in a batch, on AWGN near BLER 1e-2, on one core
   of an {cpu}, with the spread in brackets.
 
 options: {min_errors: 50, max_blocks: 5000}
@@ -43,7 +31,7 @@ tables:
     starts: [2.25, 3.0, 2.0, 5.0, 5.0, 16, 18]
     ebn0_db: 2.6
     plot: true
-    text: "`neural-osd-lte` is `turbo-osd` with a network that adds nothing measurable. `adaptive-turbo-lte` contains `log-map`."
+    text: "`neural-osd-lte` is `turbo-osd` with a network that adds nothing measurable. `adaptive-turbo-lte` contains `log-map`, and was trained on links like these."
     decoders:
       - turbo-osd
       - neural-osd-lte
@@ -61,7 +49,8 @@ tables:
     starts: [2.75, 4.0, 3.0, 5.25, 5.5, 22, 24]
     ebn0_db: 3.1
     text: >
-      `adaptive-conv-wifi` contains `max-log-map`. `cne-conv-wifi-2` was learned from random weights. `cne-conv-wifi` is the
+      `adaptive-conv-wifi` contains `max-log-map`, and was trained on links like these.
+      `cne-conv-wifi-2` was learned from random weights. `cne-conv-wifi` is the
       Viterbi algorithm, built into an LSTM's weights, and training changed its errors by no more than chance.
     decoders: [adaptive-conv-wifi, cne-conv-wifi-2, cne-conv-wifi, viterbi, "viterbi:precision=int16", "log-map:normalize=true", "max-log-map:clip=1"]
   5G NR LDPC, K = 256, rate 1/2:
@@ -69,7 +58,9 @@ tables:
     starts: [1.75, 2.5, 1.0, 4.5, 4.0, 12, 16]
     ebn0_db: 2.3
     plot: true
-    text: The decoders in int8 are not normalised, so they suffer where the LLRs have the wrong scale.
+    text: >
+      `adaptive-ldpc-nr` contains a learned min-sum, and no rival here clips its LLRs. The decoders in int8 are not normalised,
+      so they suffer where the LLRs have the wrong scale.
     decoders:
       - adaptive-ldpc-nr
       - neural-min-sum-nr:normalize=true
@@ -121,8 +112,8 @@ tables:
     ebn0_db: 3.0
     text: >
       Each model has its own code, and its points run to 200 block errors. `turboae-cnn` and `turboae-gru` were fitted to
-      the code of `turboae-mingru` and start from its decoder, so those three rows show one code. `turboae-mingru-2`
-      was learned from random weights. `turboae-serial-2` owes its
+      the code of `turboae-mingru` and start from its decoder, so those three rows show one code. That code, and those of
+      `turboae-serial` and `productae`, were learned as lookup tables. `turboae-mingru-2` was learned from random weights. `turboae-serial-2` owes its
       lead to a search with no weights, which decodes a doubtful block up to 128 more times; its card has the networks alone.
     decoders: [turboae-serial-2, turboae-mingru-2, turboae-mingru, turboae-cnn, turboae-gru, turboae-serial, productae]
   Learned codes, K = 100, rate 1/3:
