@@ -3,14 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test test-slow test-gpu lint install
+.PHONY: demo docs test test-slow test-gpu lint install
 
 demo: $(READY)
-	mkdir -p runs/demo && rm -f runs/demo/result.json
-	$(BIN)/zoo eval cne-turbo-lte log-map:iterations=3 max-log-map:iterations=3 \
-		--code LteTurbo:k=120,rate=1/2 --ebn0-db 1:2.5:0.5 --min-errors 50 --target-ber 1e-2 \
-		--out runs/demo/result.json --plot runs/demo/curves.png
-	@echo "\nThe plot is runs/demo/curves.png"
+	$(BIN)/python examples/demo.py
+
+docs: $(READY)
+	$(BIN)/python -m mkdocs build --strict
+	@echo "To read it, with search: $(BIN)/python -m mkdocs serve"
 
 test: $(READY)
 	$(BIN)/python -m pytest -n auto --dist worksteal

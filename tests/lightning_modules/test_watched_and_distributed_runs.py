@@ -107,7 +107,7 @@ def test_every_overlay_parses(overlay, capsys):
 
 
 def test_the_sweep_sets_real_options_and_each_of_its_runs_has_a_folder(monkeypatch):
-    sweep = yaml.safe_load((ROOT / "docs/sweep.yaml").read_text())
+    sweep = yaml.safe_load((ROOT / "docs/guides/sweep.yaml").read_text())
     values = {
         name: each.get("value") or each.get("min") or each["values"][0] for name, each in sweep["parameters"].items()
     }

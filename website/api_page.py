@@ -1,0 +1,92 @@
+"""docs/reference/api.md, which lists the public names, and the site's page of docstrings for each module."""
+
+import importlib
+import inspect
+import io
+import json
+import re
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from website.public_api import MODULES, has_docstring, members, public_names
+from zoo.cli.app import make_app, run
+from zoo.cli.support import LIGHTNING_COMMANDS
+from zoo.reports.tables import Table
+
+PAGE = Path(__file__).parents[1] / "docs/reference/api.md"
+_OPENING = Path(__file__).parent / "openings/api.md"
+
+_TRAINING = """\
+`lightning fit`, `validate`, `test` and `predict` take LightningCLI's flags and `--checkpoint_every`, and are commands
+of `zoo` too. Every command takes `--import`, and explains its flags under `--help`."""
+
+
+def page() -> str:
+    """Return the Markdown of the list."""
+    parts = [_OPENING.read_text(encoding="utf-8").strip()]
+    for module in MODULES:
+        names = public_names(module)
+        rows = [[_link(name, x), _summary(x)] for name, x in names.items() if has_docstring(x)]
+        others = ", ".join(f"`{name}`" for name, x in names.items() if not has_docstring(x))
+        parts += [
+            f"## {module}",
+            _summary(importlib.import_module(module)),
+            Table(["Name", "What it is"], rows).markdown(),
+        ]
+        parts += [f"It also has {others}."] if others else []
+    rows = [[f"`zoo {name}`", command.short_help] for name, command in _commands().items()]
+    return "\n\n".join([*parts, "## Commands", Table(["Command", "What it does"], rows).markdown(), _TRAINING]) + "\n"
+
+
+def site_pages() -> Iterator[tuple[str, str]]:
+    """Yield a title and a page for each module, as directives of mkdocstrings, and one with the commands' help."""
+    shown = set()
+    for module in MODULES:
+        parts = [f"# {module}", _summary(importlib.import_module(module))]
+        for name, thing in public_names(module).items():
+            if has_docstring(thing) and thing in shown:
+                parts += [f"## {module}.{name}", f"This is the same as [`{name}`][{source_name(thing)}]."]
+            elif has_docstring(thing):
+                options = {"heading": f"{module}.{name}", "toc_label": name, "members": members(thing) or False}
+                parts.append(f"::: {source_name(thing)}\n    options: {json.dumps(options)}")
+                shown.add(thing)
+        yield module, "\n\n".join(parts)
+    helps = [f"## zoo {name}\n\n```text\n{_help(name)}```" for name in _commands()]
+    yield "commands", "\n\n".join(["# Commands", _TRAINING, *helps])
+
+
+def with_links_to_docstrings(markdown: str) -> str:
+    """Make the list's links lead to the site's pages of docstrings, in place of the source files."""
+
+    def reference(link: re.Match[str]) -> str:
+        return f"[`{link[1]}`][{link[2].replace('/', '.')}.{link[3]}]"
+
+    return re.sub(r'\[`(\w+)`\]\(\.\./\.\./([\w/]+)\.py "(\w+)"\)', reference, markdown)
+
+
+def source_name(thing: Any) -> str:
+    """Return the dotted name of the place where a class or a function is defined."""
+    return f"{thing.__module__}.{thing.__name__}"
+
+
+def _link(name: str, thing: Any) -> str:
+    return f'[`{name}`](../../{thing.__module__.replace(".", "/")}.py "{thing.__name__}")'
+
+
+def _summary(thing: Any) -> str:
+    return inspect.cleandoc(thing.__doc__).partition("\n")[0].replace("``", "`")
+
+
+def _commands() -> dict[str, Any]:
+    group: Any = typer.main.get_command(make_app())
+    return {name: command for name, command in group.commands.items() if name not in LIGHTNING_COMMANDS}
+
+
+def _help(command: str) -> str:
+    with redirect_stdout(io.StringIO()) as printed:
+        run([command, "--help"])
+    return printed.getvalue()
