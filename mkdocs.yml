@@ -70,7 +70,6 @@ plugins:
           options:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}  # Some go on through **kwargs.
             docstring_section_style: list
-            inherited_members: true
             line_length: 88
             members_order: source
             merge_init_into_class: true

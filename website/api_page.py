@@ -1,20 +1,20 @@
 """docs/reference/api.md, which lists the public names, and the site's page of docstrings for each module."""
 
+import html
 import importlib
 import inspect
-import io
 import json
 import re
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from website.public_api import MODULES, has_docstring, members, public_names
-from zoo.cli.app import make_app, run
+from zoo.cli.app import make_app
 from zoo.cli.support import LIGHTNING_COMMANDS
+from zoo.reports.markdown import code_block, code_span
 from zoo.reports.tables import Table
 
 PAGE = Path(__file__).parents[1] / "docs/reference/api.md"
@@ -49,13 +49,14 @@ def site_pages() -> Iterator[tuple[str, str]]:
         parts = [f"# {module}", _summary(importlib.import_module(module))]
         for name, thing in public_names(module).items():
             if has_docstring(thing) and thing in shown:
-                parts += [f"## {module}.{name}", f"This is the same as [`{name}`][{source_name(thing)}]."]
+                parts += [f"## {name}", f"This is the same as [`{name}`][{source_name(thing)}]."]
             elif has_docstring(thing):
-                options = {"heading": f"{module}.{name}", "toc_label": name, "members": members(thing) or False}
+                options = {"heading": name, "toc_label": name, "members": members(thing) or False}
+                options["inherited_members"] = members(thing)
                 parts.append(f"::: {source_name(thing)}\n    options: {json.dumps(options)}")
                 shown.add(thing)
         yield module, "\n\n".join(parts)
-    helps = [f"## zoo {name}\n\n```text\n{_help(name)}```" for name in _commands()]
+    helps = [_help(name, command) for name, command in _commands().items()]
     yield "commands", "\n\n".join(["# Commands", _TRAINING, *helps])
 
 
@@ -86,7 +87,12 @@ def _commands() -> dict[str, Any]:
     return {name: command for name, command in group.commands.items() if name not in LIGHTNING_COMMANDS}
 
 
-def _help(command: str) -> str:
-    with redirect_stdout(io.StringIO()) as printed:
-        run([command, "--help"])
-    return printed.getvalue()
+def _help(name: str, command: Any) -> str:
+    """Return what ``--help`` says of a command, with its flags as a table."""
+    records = (each.get_help_record(typer.Context(command)) for each in command.params)
+    rows = [
+        [code_span(flag.replace("|", ", ")), html.escape(text, quote=False)] for flag, text in filter(None, records)
+    ]
+    paragraphs = [html.escape(" ".join(each.split()), quote=False) for each in command.help.split("\n\n")]
+    example = code_block("sh", [command.epilog.removeprefix("Example: ")])
+    return "\n\n".join([f"## zoo {name}", *paragraphs, example, Table(["Argument", "Meaning"], rows).markdown()])

@@ -1,6 +1,6 @@
 // A table scrolls sideways before it breaks a figure, or squeezes a sentence into a column of single words.
 for (const cell of document.querySelectorAll("article td")) {
-  cell.style.minWidth = `${Math.min(cell.textContent.length + 2, 19)}ch`;
+  cell.style.minWidth = `${Math.min(cell.textContent.length + (cell.querySelector("code") ? 5 : 2), 21)}ch`;
 }
 
 // On the catalog's page, a menu shows only the models of one family.
