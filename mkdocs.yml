@@ -68,7 +68,11 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}  # Some go on through **kwargs.
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false  # Some arguments go on through **kwargs.
+              warn_unknown_params: false
             docstring_section_style: list
             line_length: 88
             members_order: source
