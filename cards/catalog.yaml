@@ -32,7 +32,7 @@ jobs:
        note: A network corrects the LLRs for log-MAP. It gains most on links like those that it was trained on.}
     adaptive-ldpc-nr:
       {codes: [nr, ldpc], rival: sum-product, verdict: beats, weights: random,
-       note: "A network corrects the LLRs for a learned min-sum. Its rival does not clip them, and is as good on recorded blocks."}
+       note: "A network corrects the LLRs for a learned min-sum. The rival has no clipping, and is as good on recorded blocks."}
 
   Decode true LLRs with few errors at little cost:
     neural-min-sum-nr:
@@ -46,7 +46,7 @@ jobs:
        note: "SCAN with learned weights. The gain is small, and a plain polar code with `scl` is better."}
     neural-osd-lte:
       {codes: [lte], rival: turbo-osd, verdict: ties, weights: idle,
-       note: "Close to maximum likelihood, but the gain is that of the classical search inside it."}
+       note: "It comes close to maximum likelihood, but the gain is that of the classical search inside it."}
 
   Compare with published neural decoders of standard codes:
     cne-turbo-lte:
@@ -77,7 +77,7 @@ jobs:
   Compare with published networks for short block codes:
     syndrome-mlp-bch-63-45:
       {codes: [bch], rival: osd, verdict: baseline, weights: random,
-       note: "Dense layers on the magnitudes and the syndrome. It is the best of these, and behind `osd`."}
+       note: "A dense network on the magnitudes and the syndrome. It is the best network here, and behind `osd`."}
     crossmpt-bch-63-45:
       {codes: [bch], rival: osd, verdict: baseline, weights: random,
        note: "The cross-attention message-passing transformer (CrossMPT). It is behind `osd`."}

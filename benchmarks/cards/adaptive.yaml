@@ -15,7 +15,7 @@ adaptive-turbo-lte:
   limits: >-
     Pick it for a real receiver's LLRs, at any size and rate, in the order in which the code gives them. On true LLRs it
     gains nothing, and `turbo-osd` is better. It keeps their signs, so it cannot undo a phase error. A block that is
-    still in doubt is corrected and decoded a second time, starting from the decoder's beliefs, which makes 12 iterations for that
+    still unreliable is corrected and decoded a second time, starting from the decoder's beliefs, which makes 12 iterations for that
     block. `feedback=False` leaves that out.
   usage: |
     import zoo
@@ -74,7 +74,7 @@ adaptive-conv-wifi:
     Viterbi's. It is told neither the channel nor the scale.
   limits: >-
     Pick it for a real receiver's LLRs, at any length and rate. On true LLRs it gains nothing, and `viterbi` is far
-    faster. A block that is still in doubt is decoded a second time, after another network has used the decoder's beliefs
+    faster. A block that is still unreliable is decoded a second time, after another network has used the decoder's beliefs
     to mend the errors of gain and phase on each subcarrier and OFDM symbol. That network knows the interleavers of
     802.11a and n for one stream in 20 MHz, and needs the LLRs to start with the first symbol. `feedback=False` leaves it
     out. `paths=256` adds list Viterbi decoding for frames that still fail their FCS.

@@ -24,7 +24,7 @@ _block_codes:
     limits: >-
       Pick it as a baseline for research. **To decode this code, `osd` is better:** it makes far fewer errors, close to
       those of maximum likelihood. The network takes LLRs at any scale, gives `coded` output, and was trained on AWGN
-      alone. It also decodes other codes that have the same words, forwards or backwards. {{ classical }}
+      alone. It also decodes any code with the same codewords, in this or the reverse bit order. {{ classical }}
     usage: |
       import zoo
 

@@ -37,7 +37,7 @@ cne-turbo-lte:
       show: thresholds
       plot: K = 120, rate 1/3
       text: >-
-        BPSK on AWGN, on the same noise. The CNE runs 3 iterations, and the number after a baseline is its own. Over five
+        BPSK on AWGN, on the same noise. The CNE runs 3 iterations, and a baseline as many as follow its name. Over five
         rates and K = 120 to 960, at BER 1e-3, the CNE is within 0.05 dB of `log-map` with 3 iterations (0.1 dB at rate
         5/6) in {{ cells.wins("log-map 3, handicapped") }} cases.
       runs:
@@ -256,7 +256,7 @@ cne-conv-wifi-2:
       text: >-
         BPSK on AWGN, on the same noise, simulated on a GPU. The CNE is {{ cells.gain("viterbi", "CNE", "rate 1/2") }} behind
         `viterbi` at rate 1/2, {{ cells.gain("viterbi", "CNE", "rate 2/3") }} at 2/3 and {{ cells.gain("viterbi", "CNE", "rate 3/4") }}
-        at 3/4. At rate 5/6, which training never meets, it is {{ cells.gain("viterbi", "CNE", "rate 5/6") }} behind.
+        at 3/4. At rate 5/6, which it was not trained on, it is {{ cells.gain("viterbi", "CNE", "rate 5/6") }} behind.
       runs:
         - {decoders: &learned {CNE: $model, viterbi: viterbi}, codes: {"Wifi:k=120": [1.0, 2.0, 2.5, 3.0, 3.5, 4.0]}, options: &on_a_gpu {min_errors: 500, max_blocks: 60000, device: cuda}}
         - decoders: *learned

@@ -2,7 +2,7 @@ neural-osd-lte:
   tags: [lte, turbo-code, ordered-statistics]
   papers: [osd]
   summary: >-
-    Turbo decoding of LTE blocks, then ordered-statistics decoding (OSD) of those in doubt. On short blocks it comes close
+    Turbo decoding of LTE blocks, then ordered-statistics decoding (OSD) of the unreliable ones. On short blocks it comes close
     to maximum likelihood (ML). **It contains classical decoders, and the gain is theirs.** Its small network, which says
     which bits OSD should trust, adds nothing measurable to the best classical order: `turbo-osd` is the same search
     without it, and makes as few errors.

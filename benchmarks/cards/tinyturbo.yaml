@@ -140,10 +140,6 @@ turbonet-lte-40:
     awgn:
       <<: *awgn
       text: The (132, 40) LTE code on AWGN, on the same noise. The number after a baseline is its iterations.
-      runs:
-        - decoders: {TurboNet+: $model, TinyTurbo: tinyturbo-lte, max-log-map 3: "max-log-map:iterations=3", "max-log-map 3, scale 0.7": "max-log-map:iterations=3,scale=0.7", log-map 6: log-map}
-          codes: {"Turbo:k=40": [1.17, 2.17, 3.17, 4.17]}
-          options: {stop_on: first, max_blocks: 300000}
   claims:
     - [TinyTurbo beats it with far fewer weights, reproduced, 'TinyTurbo is {{ awgn.gain("TinyTurbo", "TurboNet+") }} ahead.']
 

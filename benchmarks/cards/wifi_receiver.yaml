@@ -8,7 +8,7 @@ neural-receiver-wifi:
   limits: >-
     Pick it when you have I/Q samples: `zoo decode` gives it the frames that the plain receiver fails. The networks gain
     most with 64-QAM under strong faults, and they can be fine-tuned to the faults of one radio. In white noise they gain
-    nothing on `em`. It is no decoder, and it is far slower than real time, as `em` is.
+    nothing on `em`. It gives LLRs for a decoder, and is far slower than real time, as `em` is.
   usage: |
     import numpy as np
 
@@ -31,8 +31,8 @@ neural-receiver-wifi:
       title: Simulated faults
       show: table
       text: >-
-        The SNR in 20 MHz at which a tenth of 240 frames fail, on the same noise, with the errors at the two levels that
-        enclose it, 0.5 dB apart. Many of those counts are under 20, which leaves about 0.1 dB of doubt where the two counts differ much, and far more
+        The SNR in 20 MHz at which a tenth of 240 frames fail, on the same noise, with the errors at the two SNRs that
+        enclose it, 0.5 dB apart. Many of those counts are under 20, which leaves about 0.1 dB of uncertainty where the two counts differ much, and far more
         where they do not. The frames have 100, 250, 600 or 1,500 bytes. `plain` has no excision, and falls back on
         `adaptive-conv-wifi:paths=256`. The other two have the same excision, two rounds of feedback and a list of 256
         paths, and the gain is that of the model on `em`. "never" means not within 20 dB of what white noise needs.

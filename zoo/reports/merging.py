@@ -73,7 +73,8 @@ def setting_parts(curve: Result) -> SettingParts:
     family = (
         "" if isinstance(code, LearnedCode) else code.family if isinstance(code, Benchmark) else type(code).__name__
     )
-    crc, counted = curve.crc.label if curve.crc else "", "all coded bits" * (curve.count == "codeword")
+    crc = curve.crc.label if curve.crc else ""
+    counted = "all coded bits" if curve.count == "codeword" else ""
     return SettingParts(family, f"K = {code.k}", f"rate {code.label}", channel, crc, counted)
 
 
