@@ -32,7 +32,7 @@ def simulation() -> Table:
             alone, (two, one) = measure_speed(load(spec), code).bits_per_second, rates
             same = "yes" if counts[0] == counts[1] else "no"
             rows.append([str(code.k), spec, f"{one / alone:.0%}", f"{two / one:.2f}", same])
-    return Table(["K", "Decoder", "Speed, of the decoder's alone", "Gain on two", "Same counts"], rows)
+    return Table(["K", "Decoder", "Share of the bare decoder's speed", "Gain on two", "Same counts"], rows)
 
 
 def _mebibytes(key: str) -> float:

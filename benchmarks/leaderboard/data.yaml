@@ -1,13 +1,13 @@
 method: |
   Each cell is the Eb/N0 in dB at which a decoder loses one block in a hundred. Less is better, and the least of each
-  column is in bold. No decoder is told the channel or given a CRC, and all decoders of a table meet the same noise.
-  Iterations are the mean on AWGN near that level.
+  column is in bold. No decoder is told the channel or given a CRC, and all decoders of a table get the same noise.
+  Iterations are the mean on AWGN near that Eb/N0.
 
-  Where a model card gives such a level, the cell repeats the card's. The others are interpolated between two points that
+  Where a model card gives such a figure, the cell repeats the card's. The others are interpolated between two points that
   run to 50 block errors or 5,000 blocks, or for the CNEs to 20 or 2,000. If that leaves fewer than 20 errors, the points
   get up to twenty times the blocks. A cell with * still rests on fewer than 20.
 
-  `python -m benchmarks.leaderboard` measures the levels, and `python -m benchmarks.speed` all the speeds, in the
+  `python -m benchmarks.leaderboard` measures the cells, and `python -m benchmarks.speed` all the speeds, in the
   run that [Speed](speed.md#on-one-core) describes. They are message bits in a batch, on AWGN near BLER 1e-2, on one core
   of an {cpu}, with the spread in brackets.
 
