@@ -44,7 +44,8 @@ def recover_frames(frames: int = 80) -> None:
     print(tabulate(rows, ["Receiver", "Frames recovered"]))
     samples.tofile(recording := FOLDER / "interference.cf32")
     print("\nThis case was chosen to show the gain. Many other faults leave em and the learned receiver level.")
-    print(f"To decode these samples yourself: zoo decode {recording} --sample-rate 20e6")
+    print("The command adds list decoding, which recovers more frames behind either.")
+    print(f"To run it on these samples yourself: zoo decode {recording} --sample-rate 20e6")
 
 
 if __name__ == "__main__":

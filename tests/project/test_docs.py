@@ -139,7 +139,7 @@ def test_the_demo_shows_what_it_says(workdir, capsys):
     assert plain < classical < learned
     with pytest.raises(SystemExit, match=r"^1$"):  # Some frames fail.
         main(shlex.split(printed.rpartition("yourself: zoo ")[2]))
-    assert capsys.readouterr().out.count(" ok ") >= learned
+    assert capsys.readouterr().out.count("\tok\t") >= learned
 
 
 def test_the_leaderboard_is_generated_and_has_every_decoder():
