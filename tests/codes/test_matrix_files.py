@@ -38,8 +38,8 @@ SAVED = {
     "savetxt": "# H\n" + rows([[f"{x:.18e}" for x in row] for row in CHECKS]),
     "printed": str(CHECKS),
     "a row for each bit": rows(CHECKS.T),
-    "gzipped rows": gzip.compress(rows(CHECKS).encode()),
-    "gzipped alist": gzip.compress(alist(CHECKS).encode()),
+    "gzipped rows": gzip.compress(rows(CHECKS).encode(), mtime=0),
+    "gzipped alist": gzip.compress(alist(CHECKS).encode(), mtime=0),
 }
 
 
