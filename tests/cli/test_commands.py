@@ -37,7 +37,8 @@ def test_a_run_without_errors_still_plots(workdir):
     assert b"<svg" in (workdir / "r.svg").read_bytes()
 
 
-def test_list_and_info_cover_every_decoder(capsys):
+def test_list_and_info_cover_every_decoder(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")  # The list is wrapped to the terminal.
     main(["list"])
     out = capsys.readouterr().out
     names = re.findall(r"^([a-z][\w-]*)  ", out, re.M)
