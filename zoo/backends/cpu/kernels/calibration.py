@@ -39,7 +39,8 @@ def calibrate(waterfall: Waterfall, llr: Memory, layout: MotherLayout, calibrate
     block, may_fade = Block(layout, waterfall), Cell(as_operand(0) > 0)
     for number in loop(llr.shape[0]):
         block.read(llr.row(number), llr.shape[1])
-        may_fade.value |= _rescale(llr.row(number), llr.shape[1], block.factor(), calibrated.row(number))
+        factor = block.factor(block.even_factor())
+        may_fade.value |= _rescale(llr.row(number), llr.shape[1], factor, calibrated.row(number))
     return may_fade.value
 
 
@@ -108,8 +109,9 @@ class Block:
         """Return the bits that the block counts for at a scale."""
         return self.sum(lambda x: 1 - _doubt(_decay(x * factor)))
 
-    def factor(self) -> Operand:
-        waterfall, even, wanted = self.waterfall, self.even_factor(), self.wanted_information()
+    def factor(self, even: Operand) -> Operand:
+        """Return the block's scale: its ``even_factor``, unless its magnitudes are too uneven for that."""
+        waterfall, wanted = self.waterfall, self.wanted_information()
         (low, high), factor = waterfall.band, Cell(even)
         faded = self.count(lambda x: x * even > calibration.FAINT_LLR) < (1 - waterfall.faded_share) * self.finite
         uneven = Cell(self.sureness(even) > select(faded, even.like(waterfall.surest), 6.0))

@@ -86,8 +86,9 @@ def normalized(waterfall: Waterfall, mother: Memory, layout: MotherLayout, boost
     for number in loop(mother.shape[0]):
         given, scaled = mother.row(number), result.row(number)
         block.read(given, mother.shape[1])
-        factor = block.factor()
-        is_uneven = factor.differs(block.even_factor()) | _has_deep_fades(block)
+        even = block.even_factor()
+        factor = block.factor(even)
+        is_uneven = factor.differs(even) | _has_deep_fades(block)
         limit = select(is_uneven, factor.like(waterfall.limit), CERTAIN)
         for i in loop(mother.shape[1]):
             limited = maximum(minimum(given[i] * (boost.to(np.float32) * factor), limit), -limit)
