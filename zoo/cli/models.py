@@ -33,8 +33,7 @@ def list_command(
     """List the pretrained models by job, and then the classical decoders."""
     models, classical = (catalog.entries(), list(CLASSICAL)) if code is None else catalog.for_code(code)
     for job, group in catalog.by_job(models).items():
-        texts = ((x, f"{', '.join(x.codes)}; {x.standing}; {x.weights.value}\n{x.note}") for x in group)
-        _print_group(job, {each.name: text for each, text in texts})
+        _print_group(job, {x.name: f"{', '.join(x.codes)}; {x.standing}; {x.weights.value}\n{x.note}" for x in group})
     if classical:
         described = {name: _first_sentence(inspect.getdoc(architecture_class(name)) or "") for name in classical}
         _print_group("Classical decoders", described)

@@ -13,7 +13,7 @@ from zoo.codes.crc import Check
 from zoo.codes.nr_ldpc import NrLdpcMother
 from zoo.codes.turbo import TrellisTurbo
 from zoo.core.devices import blocks_to_redo
-from zoo.core.inputs import CERTAIN, as_choice, as_flag, as_float
+from zoo.core.inputs import CERTAIN, as_choice, as_flag, as_share
 from zoo.decoders.base import Decoder
 from zoo.decoders.described import DescribedDecoder, as_iterations, as_paths
 from zoo.decoders.log_map import LogMap
@@ -89,9 +89,7 @@ class Adaptive(Decoder):
         self.paths = as_paths(paths)
         if self.paths > 1 and not single_pass:
             raise ValueError(f"paths={paths} is for convolutional codes, not for {family} codes")
-        self.warm_start = as_float(warm_start, "warm_start")
-        if not 0 <= self.warm_start < 1:
-            raise ValueError(f"warm_start must be at least 0 and below 1, got {warm_start}")
+        self.warm_start = as_share(warm_start, "warm_start")
         if self.warm_start and single_pass:
             raise ValueError("warm_start is for turbo codes and LDPC codes; a convolutional code takes one pass")
         self.min_sum = NeuralMinSum(self.iterations, "syndrome") if self.iterations and not self.is_turbo else None
