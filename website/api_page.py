@@ -4,8 +4,7 @@ import html
 import importlib
 import inspect
 import json
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +25,43 @@ of `zoo` too. Every command takes `--import`, and explains its flags under `--he
 
 
 def page() -> str:
-    """Return the Markdown of the list."""
+    """Return the Markdown of the list, with links to the source files."""
+    return _names(_link_to_source)
+
+
+def page_on_site() -> str:
+    """Return the same list, with links to the site's pages of docstrings."""
+    return _names(_link_to_docstring)
+
+
+def site_pages() -> Iterator[tuple[str, str]]:
+    """Yield a title and a page for each module, as directives of mkdocstrings, and one with the commands' help."""
+    shown = set()
+    for module in MODULES:
+        parts = [f"# {module}", _summary(importlib.import_module(module))]
+        for name, thing in public_names(module).items():
+            if has_docstring(thing) and thing in shown:
+                parts += [f"## {name}", f"This is the same as {_link_to_docstring(name, thing)}."]
+            elif has_docstring(thing):
+                options = {"heading": name, "toc_label": name, "members": members(thing) or False}
+                options["inherited_members"] = members(thing)
+                parts.append(f"::: {source_name(thing)}\n    options: {json.dumps(options)}")
+                shown.add(thing)
+        yield module, "\n\n".join(parts)
+    helps = [_help(name, command) for name, command in _commands().items()]
+    yield "commands", "\n\n".join(["# Commands", _TRAINING, *helps])
+
+
+def source_name(thing: Any) -> str:
+    """Return the dotted name of the place where a class or a function is defined."""
+    return f"{thing.__module__}.{thing.__name__}"
+
+
+def _names(link: Callable[[str, Any], str]) -> str:
     parts = [_OPENING.read_text(encoding="utf-8").strip()]
     for module in MODULES:
         names = public_names(module)
-        rows = [[_link(name, x), _summary(x)] for name, x in names.items() if has_docstring(x)]
+        rows = [[link(name, x), _summary(x)] for name, x in names.items() if has_docstring(x)]
         others = ", ".join(f"`{name}`" for name, x in names.items() if not has_docstring(x))
         parts += [
             f"## {module}",
@@ -42,40 +73,12 @@ def page() -> str:
     return "\n\n".join([*parts, "## Commands", Table(["Command", "What it does"], rows).markdown(), _TRAINING]) + "\n"
 
 
-def site_pages() -> Iterator[tuple[str, str]]:
-    """Yield a title and a page for each module, as directives of mkdocstrings, and one with the commands' help."""
-    shown = set()
-    for module in MODULES:
-        parts = [f"# {module}", _summary(importlib.import_module(module))]
-        for name, thing in public_names(module).items():
-            if has_docstring(thing) and thing in shown:
-                parts += [f"## {name}", f"This is the same as [`{name}`][{source_name(thing)}]."]
-            elif has_docstring(thing):
-                options = {"heading": name, "toc_label": name, "members": members(thing) or False}
-                options["inherited_members"] = members(thing)
-                parts.append(f"::: {source_name(thing)}\n    options: {json.dumps(options)}")
-                shown.add(thing)
-        yield module, "\n\n".join(parts)
-    helps = [_help(name, command) for name, command in _commands().items()]
-    yield "commands", "\n\n".join(["# Commands", _TRAINING, *helps])
+def _link_to_source(name: str, thing: Any) -> str:
+    return f"[`{name}`](../../{thing.__module__.replace('.', '/')}.py)"
 
 
-def with_links_to_docstrings(markdown: str) -> str:
-    """Make the list's links lead to the site's pages of docstrings, in place of the source files."""
-
-    def reference(link: re.Match[str]) -> str:
-        return f"[`{link[1]}`][{link[2].replace('/', '.')}.{link[3]}]"
-
-    return re.sub(r'\[`(\w+)`\]\(\.\./\.\./([\w/]+)\.py "(\w+)"\)', reference, markdown)
-
-
-def source_name(thing: Any) -> str:
-    """Return the dotted name of the place where a class or a function is defined."""
-    return f"{thing.__module__}.{thing.__name__}"
-
-
-def _link(name: str, thing: Any) -> str:
-    return f'[`{name}`](../../{thing.__module__.replace(".", "/")}.py "{thing.__name__}")'
+def _link_to_docstring(name: str, thing: Any) -> str:
+    return f"[`{name}`][{source_name(thing)}]"
 
 
 def _summary(thing: Any) -> str:

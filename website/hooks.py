@@ -38,7 +38,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
     is_api = _ROOT / page.file.src_uri == api_page.PAGE
-    return api_page.with_links_to_docstrings(markdown) if is_api else markdown
+    return api_page.page_on_site() if is_api else markdown
 
 
 @cache
